@@ -93,7 +93,7 @@ fn the_search_goes_from_plugins_dir_to_the_linked_plugins_and_never_to_the_curre
         assert!(check().contains(&format!("({})", library.display())), "{folder}");
         fs::remove_file(library).unwrap();
     }
-    assert!(check().contains("store: ::Memory 0.1.0 (built-in)"));
+    assert!(check().contains("store: ::Memory 1.0.0 (built-in)"));
 }
 
 #[test]

@@ -48,6 +48,15 @@ export class Changes {
     return snapshot.size !== this.stored.size || [...snapshot].some(([key, text]) => text !== this.stored.get(key));
   }
 
+  /** Whether the live data has anything to save, or a value that a save would refuse. */
+  mayDiffer(): boolean {
+    try {
+      return this.differs(this.snapshot());
+    } catch {
+      return true;
+    }
+  }
+
   /** The `set` and `unset` members of /finish. */
   patch(snapshot: Snapshot): [name: string, text: string][] {
     const changed = [...snapshot].filter(([key, text]) => text !== this.stored.get(key));

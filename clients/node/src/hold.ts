@@ -2,7 +2,7 @@
 
 import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
 
-import { pairs } from "./session";
+import { pairs } from "./headers";
 
 const METHODS = ["writeHead", "flushHeaders", "write", "end"] as const;
 type Method = (typeof METHODS)[number];

@@ -3,6 +3,6 @@
 export { Client } from "./client";
 export { StarchError } from "./errors";
 export { starch, type MiddlewareOptions, type SessionRequest } from "./middleware";
-export { Session, type Outcome, type SessionData } from "./session";
+export type { Outcome, Session, SessionData } from "./session";
 export type { ClientOptions } from "./transport";
 export { ExactNumber, parse, stringify } from "./values";

@@ -51,7 +51,8 @@ export function starch(options: MiddlewareOptions = {}): Middleware {
       const session = client.session(req.rawHeaders, req.originalUrl ?? req.url);
       expose(req, session);
       new Hold(res, {
-        work: () => finish(session, res.statusCode, renew),
+        // A failed request saves nothing more, but what is under way may still bring a cookie.
+        work: () => (res.statusCode < 500 ? session.pendingSave(renew) : session.pendingOperations()),
         addHeaders: () => {
           session.addHeaders(res);
         },
@@ -76,12 +77,6 @@ function expose(req: IncomingMessage, session: Session): void {
       configurable: true,
     },
   });
-}
-
-function finish(session: Session, status: number, renew: boolean): Promise<unknown> | undefined {
-  // A failed request saves nothing more, but what is under way may still bring a cookie.
-  if (status >= 500) return session.busy ? session.load() : undefined;
-  return renew || session.busy || session.dirty ? session.save({ renew }) : undefined;
 }
 
 function logError(error: StarchError): void {

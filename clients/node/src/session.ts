@@ -4,6 +4,7 @@ import type { ServerResponse } from "node:http";
 
 import { Changes } from "./changes";
 import { messageOf, StarchError } from "./errors";
+import { AddedHeaders, varyByCookie } from "./headers";
 import type { Replies, Transport } from "./transport";
 import { joinObject, stringify } from "./values";
 
@@ -13,22 +14,22 @@ export interface SessionData {
 }
 
 /** What became of a save. */
-export type Outcome = Replies["/finish"]["outcome"];
+export type Outcome = "saved" | "unchanged" | "gone" | "degraded";
 
-/** One visitor's session. Operations that overlap run in turn. */
+/** One visitor's session, from `Client.session` or the middleware. Operations that overlap run in turn. */
 export class Session {
   readonly #transport: Transport;
   readonly #visit: object;
   readonly #changes = new Changes();
+  readonly #headers = new AddedHeaders();
   #id = "";
   #used = false;
   #degraded = false;
   #deleted = false;
-  #headers: [name: string, value: string][] = [];
   #turn: Promise<unknown> = Promise.resolve();
   #running = 0;
 
-  /** Sessions come from `Client.session`. */
+  /** @internal */
   constructor(transport: Transport, visit: object) {
     this.#transport = transport;
     this.#visit = visit;
@@ -55,20 +56,6 @@ export class Session {
   get degraded(): boolean {
     this.#use();
     return this.#degraded;
-  }
-
-  /** Whether an operation is under way, so that the cookie is not known yet. */
-  get busy(): boolean {
-    return this.#running > 0;
-  }
-
-  /** Whether `save` has anything to send, or to complain of. */
-  get dirty(): boolean {
-    try {
-      return !this.#degraded && !this.#deleted && this.#changes.differs(this.#changes.snapshot());
-    } catch {
-      return true;
-    }
   }
 
   /** Reads the store, unless that has been done. */
@@ -112,7 +99,7 @@ export class Session {
     return this.#inTurn(async () => {
       await this.#load();
       const reply = await this.#transport.post("/finish", stringify({ id: this.#id, delete: true }));
-      this.#headers = [];
+      this.#headers.clear();
       this.#follow(reply);
       this.#changes.empty();
       this.#deleted = true;
@@ -135,12 +122,19 @@ export class Session {
 
   /** Adds the cookie, `Vary` and `Cache-Control` to a response, where they are due. Call it once, after the save. */
   addHeaders(res: ServerResponse): void {
-    for (const [name, value] of this.#headers) res.appendHeader(name, value);
-    if (this.#headers.length > 0 && !res.hasHeader("Cache-Control")) res.setHeader("Cache-Control", "private");
-    const varies = [res.getHeader("Vary") ?? []].flat().join(", ");
-    if (this.#used && !/(^|,)\s*(cookie|\*)\s*(,|$)/i.test(varies)) {
-      res.setHeader("Vary", varies ? `${varies}, Cookie` : "Cookie");
-    }
+    this.#headers.addTo(res);
+    if (this.#used) varyByCookie(res);
+  }
+
+  /** @internal The save that a response must wait for, if there is anything to send or to complain of. */
+  pendingSave(renew: boolean): Promise<unknown> | undefined {
+    const isDirty = () => !this.#degraded && !this.#deleted && this.#changes.mayDiffer();
+    return renew || this.#running > 0 || isDirty() ? this.save({ renew }) : undefined;
+  }
+
+  /** @internal The end of the operations that are under way, if there are any. */
+  pendingOperations(): Promise<unknown> | undefined {
+    return this.#running > 0 ? this.#turn : undefined;
   }
 
   #use(): void {
@@ -182,13 +176,13 @@ export class Session {
     this.#follow(reply);
     if (reply.outcome === "gone") {
       this.#deleted = true;
-      this.#headers = [];
+      this.#headers.clear();
     } else if (reply.outcome === "degraded") {
       this.#degraded = true;
     } else {
       this.#changes.stored = snapshot;
     }
-    return reply.outcome;
+    return reply.outcome as Outcome;
   }
 
   #callRequest(method: string, args: unknown): string {
@@ -208,13 +202,6 @@ export class Session {
 
   #follow({ id, headers }: { id: string; headers: string[] }): void {
     this.#id = id;
-    const latest = pairs(headers);
-    const replaced = new Set(latest.map(([name]) => name.toLowerCase()));
-    this.#headers = [...this.#headers.filter(([name]) => !replaced.has(name.toLowerCase())), ...latest];
+    this.#headers.update(headers);
   }
-}
-
-/** Names and values in turn, as pairs. */
-export function pairs(flat: readonly string[]): [name: string, value: string][] {
-  return flat.flatMap((name, index) => (index % 2 === 0 ? [[name, flat[index + 1] ?? ""]] : []));
 }

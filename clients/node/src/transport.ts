@@ -9,7 +9,7 @@ import { parse } from "./values";
 
 /** Where the service is and how to speak to it. */
 export interface ClientOptions {
-  /** `http://HOST:PORT` or `unix:PATH`. Defaults to `$STARCH_URL`, then `http://127.0.0.1:5000`. */
+  /** `http(s)://HOST:PORT` or `unix:PATH`. Defaults to `$STARCH_URL`, then `http://127.0.0.1:5000`. */
   url?: string;
   /** The service's token. Defaults to `$STARCH_TOKEN`. */
   token?: string;
@@ -20,7 +20,7 @@ export interface ClientOptions {
 /** What each route answers. */
 export interface Replies {
   "/begin": { id: string; data: object };
-  "/finish": { id: string; headers: string[]; outcome: "saved" | "unchanged" | "deleted" | "gone" | "degraded" };
+  "/finish": { id: string; headers: string[]; outcome: string };
   "/call": { id: string; headers: string[]; result: unknown };
 }
 

@@ -1,11 +1,12 @@
 """Client of the Starch session service, with WSGI and ASGI middleware."""
 
-from .asgi import ASGIMiddleware
-from .client import AsyncClient, Client
-from .errors import InvalidValueError, StarchError, UnavailableError
-from .session import AsyncSession, Session
-from .values import dumps, loads
-from .wsgi import WSGIMiddleware
+from ._asgi import ASGIMiddleware
+from ._client import AsyncClient, Client
+from ._errors import InvalidValueError, StarchError, UnavailableError
+from ._session import AsyncSession, Session
+from ._state import Outcome
+from ._values import dumps, loads
+from ._wsgi import WSGIMiddleware
 
 __all__ = [
     "ASGIMiddleware",
@@ -13,6 +14,7 @@ __all__ = [
     "AsyncSession",
     "Client",
     "InvalidValueError",
+    "Outcome",
     "Session",
     "StarchError",
     "UnavailableError",

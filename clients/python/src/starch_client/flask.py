@@ -6,12 +6,14 @@ from flask import Flask, Request, Response
 from flask import session as _current
 from flask.sessions import SessionInterface, SessionMixin
 
-from .client import Client
-from .errors import StarchError
-from .failure import report
-from .session import Session
-from .state import State
-from .wsgi import visit
+from ._client import Client
+from ._errors import StarchError
+from ._failure import report
+from ._session import Session
+from ._state import State
+from ._wsgi import request_parts
+
+__all__ = ["init_app", "session"]
 
 #: `flask.session` itself, typed so that checkers know `call`, `reset_id` and the rest.
 session = cast(Session, _current)
@@ -38,7 +40,7 @@ class _Interface(SessionInterface):
         self._renew = renew
 
     def open_session(self, app: Flask, request: Request) -> SessionMixin:
-        return _FlaskSession(self._client.transport, State(*visit(request.environ)))
+        return _FlaskSession(self._client._transport, State(*request_parts(request.environ)))
 
     def save_session(self, app: Flask, session: SessionMixin, response: Response) -> None:
         opened = cast(_FlaskSession, session)

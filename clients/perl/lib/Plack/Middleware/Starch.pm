@@ -61,7 +61,7 @@ sub _save ($self, $env) {
 
 # The app died. The cookie of an earlier save has to go out even so, since the visitor's old id may have ended.
 sub _recover ($env, $error) {
-    return _failure($env, $error) if $error isa Starch::Client::Error || $env->{'starch.session'}->has_cookie;
+    return _failure($env, $error) if $error isa Starch::Client::Error || $env->{'starch.session'}->_sends_id;
     die $error || "the app returned no response\n";
 }
 

@@ -5,7 +5,13 @@ package Starch::Client::Error;
 use v5.36;
 use overload '""' => sub ($self, @) {"$self->{message}\n"}, fallback => 1;
 
-sub throw ($class, $message, %details) { die bless { %details, message => $message }, $class }
+sub _throw ($class, $message, %details) { die bless { %details, message => $message }, $class }
+
+# Returns what the function does. If that dies, throws an error that says what could not be done, and why.
+sub _attempt ($class, $purpose, $function) {
+    local $@;
+    return eval { $function->() } // $class->_throw("cannot $purpose: " . $@ =~ s/\n\z//r);
+}
 
 sub message        ($self) { $self->{message} }
 sub service_status ($self) { $self->{service_status} }

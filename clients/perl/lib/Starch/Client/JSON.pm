@@ -10,7 +10,8 @@ use Exporter 'import';
 use Hash::Util::FieldHash qw(fieldhash);
 use JSON::PP ();
 
-our @EXPORT_OK = qw(decode_exact encode_exact encode_member copy_member join_object);
+# Those with an underscore are for this distribution alone.
+our @EXPORT_OK = qw(decode_exact encode_exact _encode_member _copy_member _join_object);
 
 my $MAX_DEPTH = 100;
 my $NUMBER    = qr/-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?/;
@@ -70,20 +71,20 @@ sub _number_text ($number) {
 sub encode_exact ($value) { _encode($value, 0) }
 
 # Encodes one member of a hash or array, spelled as it was read if it has not changed.
-sub encode_member ($container, $key, $depth = 0) {
+sub _encode_member ($container, $key, $depth = 0) {
     my $text     = _encode(_slot($container, $key)->$*, $depth);
     my $spelling = $spellings{$container} && $spellings{$container}{$key};
     return $spelling && $spelling->[0] eq $text ? $spelling->[1] : $text;
 }
 
 # Copies one member between hashes, with its spelling.
-sub copy_member ($from, $to, $key) {
+sub _copy_member ($from, $to, $key) {
     $to->{$key} = $from->{$key};
     $spellings{$to}{$key} = $spellings{$from}{$key};
 }
 
 # Makes a JSON object of values that are encoded already.
-sub join_object (%members) {
+sub _join_object (%members) {
     return '{' . join(',', map { _encode_text($_) . ":$members{$_}" } sort keys %members) . '}';
 }
 
@@ -94,8 +95,8 @@ sub _encode ($value, $depth) {
     die "it contains itself, or is nested more than $MAX_DEPTH levels deep\n" if $depth++ > $MAX_DEPTH;
 
     return _encode_object($value, $depth) if blessed $value;
-    return '[' . join(',', map { encode_member($value, $_, $depth) } keys @$value) . ']' if ref $value eq 'ARRAY';
-    return join_object(map { $_ => encode_member($value, $_, $depth) } keys %$value)     if ref $value eq 'HASH';
+    return '[' . join(',', map { _encode_member($value, $_, $depth) } keys @$value) . ']' if ref $value eq 'ARRAY';
+    return _join_object(map { $_ => _encode_member($value, $_, $depth) } keys %$value)     if ref $value eq 'HASH';
     return $$value ? 'true' : 'false' if ref $value eq 'SCALAR' && ($$value // '') =~ /\A[01]\z/;
     die 'a ' . ref($value) . " reference is not JSON\n";
 }

@@ -5,24 +5,22 @@ package Starch::Client::Session;
 use v5.36;
 
 use List::Util qw(none pairgrep pairkeys pairvalues);
+use Starch::Client::Changes;
 use Starch::Client::Error;
-use Starch::Client::JSON qw(copy_member encode_exact encode_member join_object);
+use Starch::Client::JSON qw(encode_exact _join_object);
 
-my $RESERVED = qr/\A__STARCH_/;
-
-sub new ($class, $client, $visit) {
-    return bless { client => $client, visit => $visit, data => {}, stored => {}, headers => [] }, $class;
+sub _new ($class, $transport, $visit) {
+    return bless { transport => $transport, visit => $visit, changes => Starch::Client::Changes->new, headers => [] }, $class;
 }
 
 sub id          ($self) { $self->_use->{id} }
-sub data        ($self) { $self->_use->{data} }
+sub data        ($self) { $self->_use->{changes}->data }
 sub is_degraded ($self) { !!$self->_use->{degraded} }
-sub has_cookie  ($self) { !!$self->{headers}->@* }
 
 sub reload ($self) {
     $self->{used} = 1;
     my $reply = $self->_begin;
-    $self->_empty;
+    $self->{changes}->empty;
     $self->_absorb($reply);
     return;
 }
@@ -30,7 +28,7 @@ sub reload ($self) {
 sub save ($self, %options) { $self->_save($options{renew}) }
 
 sub set_expires ($self, $seconds) {
-    Starch::Client::Error->throw('expires must be a whole number of seconds') if ($seconds // '') !~ /\A[0-9]+\z/;
+    Starch::Client::Error->_throw('expires must be a whole number of seconds') if ($seconds // '') !~ /\A[0-9]+\z/;
     return $self->_use->_save(1, expires => 0 + $seconds);
 }
 
@@ -41,10 +39,10 @@ sub reset_id ($self) {
 }
 
 sub delete ($self) {
-    my $reply = $self->{client}->_post('/finish', encode_exact({ id => $self->id, delete => \1 }));
+    my $reply = $self->{transport}->post('/finish', encode_exact({ id => $self->id, delete => \1 }));
     $self->{headers} = [];
     $self->_follow($reply);
-    $self->_empty;
+    $self->{changes}->empty;
     $self->{deleted} = 1;
     return;
 }
@@ -52,9 +50,9 @@ sub delete ($self) {
 sub call ($self, $method, $args = {}) {
     $self->_use->save;
     $self->_require_writable("call $method");
-    my $request = _encoding("send the arguments of $method",
+    my $request = Starch::Client::Error->_attempt("send the arguments of $method",
         sub { encode_exact({ id => $self->{id}, method => $method, args => $args }) });
-    my $reply = $self->{client}->_post('/call', $request);
+    my $reply = $self->{transport}->post('/call', $request);
     $self->_follow($reply);
     $self->_absorb($self->_begin);
     return $reply->{result};
@@ -64,9 +62,12 @@ sub response_headers ($self, $own = []) {
     my @headers = (@$own, $self->{headers}->@*);
     my @varies  = map { split /\s*,\s*/, lc } pairvalues pairgrep { lc $a eq 'vary' } @headers;
     push @headers, Vary => 'Cookie' if $self->{used} && none { $_ eq 'cookie' || $_ eq '*' } @varies;
-    push @headers, 'Cache-Control' => 'private' if $self->has_cookie && none { lc eq 'cache-control' } pairkeys @headers;
+    push @headers, 'Cache-Control' => 'private' if $self->_sends_id && none { lc eq 'cache-control' } pairkeys @headers;
     return \@headers;
 }
+
+# Whether the response has to carry a cookie, or another header with the id.
+sub _sends_id ($self) { !!$self->{headers}->@* }
 
 sub _use ($self) {
     $self->{used} = 1;
@@ -80,64 +81,40 @@ sub _load ($self) {
 
 sub _begin ($self) {
     my $request = defined $self->{id} ? { headers => [], id => $self->{id} } : $self->{visit};
-    return $self->{client}->_post('/begin', encode_exact($request));
+    return $self->{transport}->post('/begin', encode_exact($request));
 }
 
-# Takes in what the store has. A key that has not changed there keeps its live value.
 sub _absorb ($self, $reply) {
-    my ($incoming, $before) = ($reply->{data}, $self->{stored});
     # A later reply has a fresh id if ours is not stored. Taking that one would undo a logout.
     $self->{id} //= $reply->{id};
-    $self->{degraded} = exists $incoming->{__STARCH_NO_STORE__};
-    my %stored = map { $_ => encode_member($incoming, $_) } grep { !/$RESERVED/ } keys %$incoming;
-    CORE::delete $self->{data}->@{ _removed($before, \%stored) };
-    copy_member($incoming, $self->{data}, $_) for _changed($before, \%stored);
-    $self->{stored} = \%stored;
+    $self->{degraded} = exists $reply->{data}{__STARCH_NO_STORE__};
+    $self->{changes}->absorb($reply->{data});
 }
-
-sub _changed ($before, $after) { grep { ($before->{$_} // '') ne $after->{$_} } sort keys %$after }
-sub _removed ($before, $after) { grep { !exists $after->{$_} } sort keys %$before }
 
 sub _save ($self, $forced, %members) {
     $self->_load      if $forced;
     return 'gone'     if $self->{deleted};
     return 'degraded' if $self->{degraded};
 
-    my %snapshot = map { $_ => $self->_encode_key($_) } keys $self->{data}->%*;
-    my @changed  = _changed($self->{stored}, \%snapshot);
-    my @removed  = _removed($self->{stored}, \%snapshot);
-    return 'unchanged' if !($forced || @changed || @removed);
+    my $changes  = $self->{changes};
+    my $snapshot = $changes->snapshot;
+    return 'unchanged' if !$forced && !$changes->differs($snapshot);
 
-    $members{set}   = join_object(%snapshot{@changed});
-    $members{unset} = encode_exact(\@removed) if @removed;
-    my $reply = $self->{client}->_post('/finish', join_object(%members, id => encode_exact($self->{id})));
+    my $request = _join_object(id => encode_exact($self->{id}), $changes->patch($snapshot), %members);
+    my $reply   = $self->{transport}->post('/finish', $request);
     $self->_follow($reply);
 
     my $outcome = $reply->{outcome};
     if    ($outcome eq 'gone')     { $self->@{qw(deleted headers)} = (1, []) }
-    elsif ($outcome eq 'degraded') { $self->{degraded}             = 1 }
-    else                           { $self->{stored}               = \%snapshot }
+    elsif ($outcome eq 'degraded') { $self->{degraded} = 1 }
+    else                           { $changes->mark_stored($snapshot) }
     return $outcome;
 }
 
-sub _encode_key ($self, $key) {
-    my $shown = $key =~ s/([^ -~])/sprintf '\\x{%x}', ord $1/ger;
-    return _encoding(qq{save session key "$shown"}, sub {
-        die "keys that start with __STARCH_ are reserved\n" if $key =~ $RESERVED;
-        encode_exact($key);
-        encode_member($self->{data}, $key);
-    });
-}
-
-sub _encoding ($purpose, $encode) {
-    local $@;
-    return eval { $encode->() } // Starch::Client::Error->throw("cannot $purpose: " . $@ =~ s/\n\z//r);
-}
-
 sub _require_writable ($self, $operation) {
-    Starch::Client::Error->throw("cannot $operation: the session store is unavailable", unavailable => 1)
+    Starch::Client::Error->_throw("cannot $operation: the session store is unavailable", unavailable => 1)
         if $self->{degraded};
-    Starch::Client::Error->throw("cannot $operation: the session has been deleted") if $self->{deleted};
+    Starch::Client::Error->_throw("cannot $operation: the session has been deleted") if $self->{deleted};
 }
 
 sub _follow ($self, $reply) {
@@ -146,11 +123,6 @@ sub _follow ($self, $reply) {
     my %replaced = map { lc() => 1 } pairkeys @latest;
     $self->{headers} = [ (pairgrep { !$replaced{ lc $a } } $self->{headers}->@*), @latest ];
     $self->{id}      = $reply->{id};
-}
-
-sub _empty ($self) {
-    $self->{data}->%* = ();
-    $self->{stored} = {};
 }
 
 1;
@@ -163,7 +135,7 @@ Starch::Client::Session - One visitor's session
 
 =head1 METHODS
 
-A failure is thrown as a L<Starch::Client::Error>.
+A session comes from L<Starch::Client/session> or the middleware. A failure is thrown as a L<Starch::Client::Error>.
 
 =over
 
@@ -203,10 +175,6 @@ Ends the session. Later changes are not saved.
 =item call($method, $args)
 
 Saves, then returns the result of a plugin's method. The id and the data follow what the method did.
-
-=item has_cookie
-
-Whether the response has to carry a cookie, or another header with the id.
 
 =item response_headers(\@own)
 

@@ -1,13 +1,15 @@
 """What a session knows and what it must send, without any I/O."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal
 
-from .errors import InvalidValueError, StarchError, UnavailableError
-from .values import dumps, join_object
+from ._errors import InvalidValueError, StarchError, UnavailableError
+from ._values import dumps, join_object
 
 Headers = list[tuple[str, str]]
 Reply = dict[str, Any]
+#: What became of a save.
+Outcome = Literal["saved", "unchanged", "gone", "degraded"]
 
 _RESERVED_PREFIX = "__STARCH_"
 _NO_STORE = "__STARCH_NO_STORE__"
@@ -22,7 +24,7 @@ class State:
         self.used = False
         self.degraded = False
         self.deleted = False
-        self.headers: Headers = []
+        self.added_headers: Headers = []
         self._stored: dict[str, str] = {}
         self._visit: dict[str, object] = {"headers": [part for pair in headers for part in pair]}
         if uri is not None:
@@ -76,13 +78,13 @@ class State:
             members["unset"] = dumps(removed)
         return join_object(members)
 
-    def finished(self, snapshot: dict[str, str], reply: Reply) -> str:
+    def finished(self, snapshot: dict[str, str], reply: Reply) -> Outcome:
         """Takes in the reply to a save, and returns its outcome."""
-        outcome: str = reply["outcome"]
+        outcome: Outcome = reply["outcome"]
         self._follow(reply)
         if outcome == "gone":
             self.deleted = True
-            self.headers = []
+            self.added_headers = []
         elif outcome == "degraded":
             self.degraded = True
         else:
@@ -95,7 +97,7 @@ class State:
 
     def removed(self, reply: Reply) -> None:
         """Takes in the reply to a delete."""
-        self.headers = []
+        self.added_headers = []
         self._follow(reply)
         self._empty()
         self.deleted = True
@@ -115,11 +117,11 @@ class State:
 
     def response_headers(self, own: Headers) -> Headers:
         """The app's response headers, with those that the session adds."""
-        headers = own + self.headers
+        headers = own + self.added_headers
         varies = {part.strip() for name, value in own if name.lower() == "vary" for part in value.lower().split(",")}
         if self.used and not varies & {"cookie", "*"}:
             headers.append(("Vary", "Cookie"))
-        if self.headers and all(name.lower() != "cache-control" for name, _ in headers):
+        if self.added_headers and all(name.lower() != "cache-control" for name, _ in headers):
             headers.append(("Cache-Control", "private"))
         return headers
 
@@ -127,7 +129,7 @@ class State:
         self.id = reply["id"]
         latest = list(zip(reply["headers"][::2], reply["headers"][1::2], strict=False))
         replaced = {name.lower() for name, _ in latest}
-        self.headers = [pair for pair in self.headers if pair[0].lower() not in replaced] + latest
+        self.added_headers = [pair for pair in self.added_headers if pair[0].lower() not in replaced] + latest
 
     def _empty(self) -> None:
         self.data.clear()

@@ -4,11 +4,11 @@ from collections.abc import Awaitable, Callable, Iterable, MutableMapping
 from typing import Any
 from urllib.parse import quote
 
-from .client import AsyncClient
-from .errors import StarchError
-from .failure import needs_response, report
-from .session import AsyncSession
-from .state import Headers
+from ._client import AsyncClient
+from ._errors import StarchError
+from ._failure import needs_response, report
+from ._session import AsyncSession
+from ._state import Headers
 
 Scope = MutableMapping[str, Any]
 Message = MutableMapping[str, Any]
@@ -37,7 +37,7 @@ class ASGIMiddleware:
             await self._app(scope, receive, send)
             return
         session = scope["session"] = self._client.session(_decode(scope["headers"]), _uri(scope))
-        response = _Response(scope, session, send, self._renew)
+        response = _HeldResponse(scope, session, send, self._renew)
         try:
             if not self._lazy:
                 await session.load()
@@ -50,7 +50,7 @@ class ASGIMiddleware:
                 raise
 
 
-class _Response:
+class _HeldResponse:
     """Passes an app's messages on, once the session is saved."""
 
     def __init__(self, scope: Scope, session: AsyncSession, send: Send, renew: bool) -> None:

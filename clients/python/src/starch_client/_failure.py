@@ -3,9 +3,9 @@
 import logging
 from typing import NamedTuple
 
-from .errors import StarchError
-from .session import AsyncSession, Session
-from .state import Headers
+from ._errors import StarchError
+from ._session import AsyncSession, Session
+from ._state import Headers
 
 _log = logging.getLogger("starch_client")
 
@@ -35,4 +35,4 @@ def needs_response(error: Exception, session: Session | AsyncSession) -> bool:
 
     The cookie of an earlier save has to go out even then, since the visitor's old id may have ended.
     """
-    return isinstance(error, StarchError) or session.has_cookie
+    return isinstance(error, StarchError) or bool(session._state.added_headers)

@@ -7,13 +7,13 @@ from typing import Any
 from urllib.parse import quote
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from .client import Client
-from .failure import needs_response, report
-from .session import Session
-from .state import Headers
+from ._client import Client
+from ._failure import needs_response, report
+from ._session import Session
+from ._state import Headers
 
 
-def visit(environ: WSGIEnvironment) -> tuple[Headers, str]:
+def request_parts(environ: WSGIEnvironment) -> tuple[Headers, str]:
     """A request's headers, and its path and query."""
     headers = [(key[5:].replace("_", "-"), value) for key, value in environ.items() if key.startswith("HTTP_")]
     path = quote(environ.get("SCRIPT_NAME", "") + environ.get("PATH_INFO", ""), encoding="latin-1") or "/"
@@ -30,14 +30,14 @@ class WSGIMiddleware:
         self._renew = renew
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        session = environ["starch.session"] = self._client.session(*visit(environ))
+        session = environ["starch.session"] = self._client.session(*request_parts(environ))
         head = _HeldHead(session, start_response, self._renew)
         body: Iterable[bytes] = ()
         try:
             body = self._app(environ, head.start)
             if not head.status:  # A generator starts its response when it is first read.
-                body = _Started(body)
-                body.start()
+                body = _ReadAhead(body)
+                body.read_first()
             head.release()
         except Exception as error:
             _close(body)
@@ -80,14 +80,14 @@ class _HeldHead:
         return self._server_write(chunk)
 
 
-class _Started:
+class _ReadAhead:
     """A body whose first chunk is read ahead."""
 
     def __init__(self, body: Iterable[bytes]) -> None:
         self._body = body
         self._chunks = iter(body)
 
-    def start(self) -> None:
+    def read_first(self) -> None:
         self._chunks = chain(list(islice(self._chunks, 1)), self._chunks)
 
     def __iter__(self) -> Iterator[bytes]:

@@ -5,11 +5,11 @@ from abc import abstractmethod
 from collections.abc import Iterable, Iterator, MutableMapping
 from typing import Any
 
-from . import operations
-from .errors import StarchError
-from .operations import Operation, T
-from .state import Headers, State
-from .transport import AsyncTransport, Transport
+from . import _operations as operations
+from ._errors import StarchError
+from ._operations import Operation, T
+from ._state import Headers, Outcome, State
+from ._transport import AsyncTransport, Transport
 
 
 class _SessionData(MutableMapping[str, Any]):
@@ -33,11 +33,6 @@ class _SessionData(MutableMapping[str, Any]):
     def degraded(self) -> bool:
         """True if the store could not be reached and a plugin swallowed the error. Nothing will be saved."""
         return self._use().degraded
-
-    @property
-    def has_cookie(self) -> bool:
-        """Whether the response has to carry a cookie, or another header with the id."""
-        return bool(self._state.headers)
 
     def response_headers(self, own: Iterable[tuple[str, str]] = ()) -> Headers:
         """The app's own response headers, followed by the cookie, `Vary` and `Cache-Control` where they are due."""
@@ -63,13 +58,13 @@ class _SessionData(MutableMapping[str, Any]):
 
 
 class Session(_SessionData):
-    """A session that loads when it is first used."""
+    """A session that loads when it is first used. It comes from `Client.session` or the middleware."""
 
     def __init__(self, transport: Transport, state: State) -> None:
         self._transport = transport
         self._state = state
 
-    def save(self, *, renew: bool = False) -> str:
+    def save(self, *, renew: bool = False) -> Outcome:
         """Sends the changed keys. Returns `saved`, `unchanged`, `gone` or `degraded`.
 
         With no change there is no request, unless `renew` is set.
@@ -81,7 +76,7 @@ class Session(_SessionData):
         self._state.used = True
         self._run(operations.reload(self._state))
 
-    def set_expires(self, seconds: int) -> str:
+    def set_expires(self, seconds: int) -> Outcome:
         """Saves with a duration of this session's own, and returns the outcome."""
         return self._run(operations.save(self._use(), expires=seconds))
 
@@ -112,7 +107,7 @@ class Session(_SessionData):
 
 
 class AsyncSession(_SessionData):
-    """A session whose operations are awaited. Those that overlap run in turn."""
+    """A session from `AsyncClient.session` or the middleware. Operations that overlap run in turn."""
 
     def __init__(self, transport: AsyncTransport, state: State) -> None:
         self._transport = transport
@@ -123,7 +118,7 @@ class AsyncSession(_SessionData):
         """Reads the store, unless that has been done."""
         await self._run(operations.load(self._state))
 
-    async def save(self, *, renew: bool = False) -> str:
+    async def save(self, *, renew: bool = False) -> Outcome:
         """See `Session.save`."""
         return await self._run(operations.save(self._state, renew))
 
@@ -131,7 +126,7 @@ class AsyncSession(_SessionData):
         """See `Session.reload`."""
         await self._use_for(operations.reload(self._state))
 
-    async def set_expires(self, seconds: int) -> str:
+    async def set_expires(self, seconds: int) -> Outcome:
         """See `Session.set_expires`."""
         return await self._use_for(operations.save(self._state, expires=seconds))
 

@@ -6,7 +6,7 @@ An operation is a generator that yields a route and a body, and is sent the serv
 from collections.abc import Generator
 from typing import Any, TypeVar
 
-from .state import Reply, State
+from ._state import Outcome, Reply, State
 
 T = TypeVar("T")
 Operation = Generator[tuple[str, str], Reply, T]
@@ -23,7 +23,7 @@ def reload(state: State) -> Operation[None]:
     state.reloaded((yield "/begin", state.begin_request()))
 
 
-def save(state: State, renew: bool = False, **options: object) -> Operation[str]:
+def save(state: State, renew: bool = False, **options: object) -> Operation[Outcome]:
     """Sends the changed keys and the options of /finish, if there are any or if told to renew."""
     forced = renew or bool(options)
     if forced:

@@ -10,9 +10,9 @@ from urllib.parse import urlsplit
 
 import httpcore
 
-from .errors import StarchError, UnavailableError
-from .state import Reply
-from .values import loads
+from ._errors import StarchError, UnavailableError
+from ._state import Reply
+from ._values import loads
 
 _DEFAULT_URL = "http://127.0.0.1:5000"
 # Idle connections are dropped long before the service would close one under a request.

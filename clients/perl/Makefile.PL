@@ -5,8 +5,17 @@ WriteMakefile(
     NAME             => 'Starch::Client',
     VERSION_FROM     => 'lib/Starch/Client.pm',
     ABSTRACT_FROM    => 'lib/Starch/Client.pm',
+    AUTHOR           => 'The Starch contributors',
     LICENSE          => 'mit',
     MIN_PERL_VERSION => '5.036',
     PREREQ_PM        => { 'HTTP::Tiny' => '0.080', 'JSON::PP' => '4.0', 'Plack' => '1.0' },
-    META_MERGE       => { 'meta-spec' => { version => 2 }, license => [qw(mit apache_2_0)] },
+    TEST_REQUIRES    => { 'Test::More' => '0.98' },
+    META_MERGE       => {
+        'meta-spec'    => { version => 2 },
+        dynamic_config => 0,
+        keywords       => [qw(session middleware psgi plack)],
+        license        => ['apache_2_0'],    # Added to LICENSE, which takes only one.
+        no_index       => { package => [ map {"Starch::Client::$_"} qw(Changes HTTP LazyHash Transport) ] },
+        prereqs        => { runtime => { suggests => { 'IO::Socket::SSL' => '1.42' } } },
+    },
 );

@@ -34,6 +34,7 @@ class App(Process):
     def run(self, id, *steps, headers=None, query=""):
         """The response, with `results`, the session `cookie` or None, and the `id` in that."""
         headers = {**({"Cookie": f"session={id}"} if id else {}), **(headers or {})}
+        headers = {name: value for name, value in headers.items() if value is not None}
         response = self.request("POST", f"/run{query}", self.script(*steps), headers)
         response.results = json.loads(response.text) if response.status < 400 else None
         cookies = [line for line in response.headers.get_all("Set-Cookie", []) if line.startswith("session=")]
@@ -45,13 +46,14 @@ class App(Process):
     def script(self, *steps):
         return json.dumps([[step] if isinstance(step, str) else step for step in steps])
 
-    def fails(self, status, cause, id, *steps):
-        """Checks the status, and that the log comes to name the cause but never the id or the token."""
+    def fails(self, status, cause, id, *steps, **request):
+        """Checks the status, and that the response's `log` comes to name the cause but never the id or the token."""
         start = len(self.log)
-        response = self.run(id, *steps)
+        response = self.run(id, *steps, **request)
         assert response.status == status, response.text
         wait_for(lambda: cause in self.log[start:], f"{cause!r} in the log")
         assert not any(secret in self.log + response.text for secret in (id or TOKEN, TOKEN))
+        response.log = self.log[start:]
         return response
 
 
@@ -74,5 +76,5 @@ def app(shared_app, relay):
 
 @pytest.fixture
 def start_app(framework):
-    """Starts an app with its own STARCH_URL, RENEW or TIMEOUT. Use it in a `with`."""
+    """Starts an app with its own STARCH_URL, RENEW, COOKIE_ONLY or TIMEOUT. Use it in a `with`."""
     return lambda **env: App(framework, **env)

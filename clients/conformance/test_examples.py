@@ -33,7 +33,8 @@ def test_the_example_apps_share_a_session_and_a_logout(service):
             cookie = {}
             for number, app in enumerate(apps):
                 cookie = cookie_of(app.request("PUT", f"/session/%C3%A9{number}", f'[{2**64},"é"]', cookie))
-                assert app.request("PUT", "/session/bad", "{", cookie).status == 400
+                for malformed in ("{", "NaN", "[5,01]", "--1"):
+                    assert app.request("PUT", "/session/bad", malformed, cookie).status == 400, malformed
             expected = {f"é{number}": [2**64, "é"] for number in range(3)}
             assert [json.loads(app.request("GET", "/session", None, cookie).text) for app in apps] == [expected] * 3
             assert leaving.request("POST", "/logout", None, cookie).status == 204

@@ -52,7 +52,7 @@ def test_parallel_requests_merge(app, service, relay):
 
 def test_values_keep_every_digit_even_inside_a_changed_key(app, service):
     values = (CLIENTS.parent / "tests/cases/values.jsonl").read_text().splitlines()
-    listed = ",".join([*values, "1.0", "1.10", "-0.0", "1E400", "9007199254740993", "9" * 5000])
+    listed = ",".join([*values, "1.0", "1.10", "-0", "-0.0", "1E400", "9007199254740993", "9" * 5000])
     id = service.store(f'{{"apart":[{listed}],"cart":{{"items":[{listed}]}},"whole":2.0}}')
     expected = json.loads(f"[{listed}]", **DIGITS)
 
@@ -101,9 +101,12 @@ def test_one_connection_serves_many_requests(app, relay):
     assert (len(relay.requests), len(relay.peers)) == (6, 1)
 
 
-def test_renewing_finishes_an_unchanged_session(start_app, start_service, relay):
+def test_renewing_sends_the_cookie_only_if_the_service_renews(start_app, start_service, service, relay):
     relay.service = start_service('plugins = ["::CookieArgs", "::RenewExpiration"]\nstore = { class = "::Memory" }')
     id = relay.service.store({"user": 7})
     with start_app(STARCH_URL=relay.url, RENEW="1") as app:
         assert app.run(id).id == id
-    assert relay.requests[1:] == [("/finish", {"id": id, "set": {}})]
+        assert relay.requests[1:] == [("/finish", {"id": id, "set": {}})]
+        relay.reset(service)
+        response = app.run(service.store({"user": 7}))
+    assert (response.cookie, response.headers["Cache-Control"], relay.routes) == (None, None, ["/begin", "/finish"])

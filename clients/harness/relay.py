@@ -3,6 +3,7 @@
 import contextlib
 import json
 import socket
+import ssl
 import threading
 from decimal import Decimal
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -32,10 +33,18 @@ class Relay(ThreadingHTTPServer):
         self.lose_reply = set()
         #: By route, a status and a body to answer with.
         self.answer = {}
+        #: The `ssl.SSLContext` that new connections are served with, if any.
+        self.tls = None
 
     @property
     def routes(self):
         return [route for route, _ in self.requests]
+
+    def get_request(self):
+        connection, address = super().get_request()
+        if self.tls:  # The handshake waits for the first read, which is in the connection's own thread.
+            connection = self.tls.wrap_socket(connection, server_side=True, do_handshake_on_connect=False)
+        return connection, address
 
     def close_connections(self):
         for connection in list(self.sockets):
@@ -49,7 +58,7 @@ class _Handler(BaseHTTPRequestHandler):
 
     def handle(self):
         self.server.sockets.add(self.connection)
-        with contextlib.suppress(ConnectionError):
+        with contextlib.suppress(ConnectionError, ssl.SSLError):
             super().handle()
         self.server.sockets.discard(self.connection)
 

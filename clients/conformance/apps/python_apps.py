@@ -8,6 +8,7 @@ import sys
 from starch_client import ASGIMiddleware, AsyncClient, Client, WSGIMiddleware, dumps
 
 RENEW = "RENEW" in os.environ
+COOKIE_ONLY = "COOKIE_ONLY" in os.environ
 TIMEOUT = float(os.environ.get("TIMEOUT", "60"))
 
 
@@ -63,7 +64,7 @@ def serve_fastapi():
     import uvicorn
 
     app = fastapi.FastAPI()
-    app.add_middleware(ASGIMiddleware, client=AsyncClient(timeout=TIMEOUT), renew=RENEW)
+    app.add_middleware(ASGIMiddleware, client=AsyncClient(timeout=TIMEOUT), renew=RENEW, cookie_only=COOKIE_ONLY)
 
     @app.post("/run")
     async def run(request: fastapi.Request, response: fastapi.Response):

@@ -124,7 +124,8 @@ export class Hold {
 }
 
 function copyHeaders(res: ServerResponse): OutgoingHttpHeaders {
-  return structuredClone({ ...res.getHeaders() });
+  const headers = Object.entries(res.getHeaders());
+  return Object.fromEntries(headers.map(([name, value]) => [name, Array.isArray(value) ? [...value] : value]));
 }
 
 /** Moves the arguments of `writeHead` onto the response, where its headers cannot displace those added later. */

@@ -32,39 +32,44 @@ export interface MiddlewareOptions extends ClientOptions {
   renew?: boolean;
   /** Do not load the session until a handler awaits `req.starch.load()`. */
   lazy?: boolean;
+  /** Nothing but a cookie carries the id, so a request with no cookie need not wait for its empty session. */
+  cookieOnly?: boolean;
   /** Told of a save that failed, when it is too late for `next(error)`. Defaults to `console.error`. */
   onError?: (error: StarchError, req: IncomingMessage) => void;
 }
 
-type Middleware = (
-  req: IncomingMessage & { originalUrl?: string },
-  res: ServerResponse,
-  next: (error?: unknown) => void,
-) => void;
+type Request = IncomingMessage & { originalUrl?: string };
+type Middleware = (req: Request, res: ServerResponse, next: (error?: unknown) => void) => void;
 
 /** Loads the session, and saves it before a response below 500 leaves. */
 export function starch(options: MiddlewareOptions = {}): Middleware {
-  const { client = new Client(options), renew = false, lazy = false, onError = logError } = options;
+  const { client = new Client(options), renew = false, lazy = false, cookieOnly = false, onError = logError } = options;
+
+  function attach(req: Request, res: ServerResponse): Session {
+    const session = client.session(req.rawHeaders, req.originalUrl ?? req.url);
+    expose(req, session);
+    new Hold(res, {
+      // A failed request saves nothing more, but what is under way may still bring a cookie.
+      work: () => (res.statusCode < 500 ? session.pendingSave(renew) : session.pendingOperations()),
+      addHeaders: () => {
+        session.addHeaders(res);
+      },
+      failure: (cause) => {
+        const error = cause instanceof StarchError ? cause : new StarchError(messageOf(cause), { cause });
+        onError(error, req);
+        return { status: error.status, body: error.publicMessage };
+      },
+    });
+    return session;
+  }
 
   return (req, res, next) => {
-    if (!("starch" in req)) {
-      const session = client.session(req.rawHeaders, req.originalUrl ?? req.url);
-      expose(req, session);
-      new Hold(res, {
-        // A failed request saves nothing more, but what is under way may still bring a cookie.
-        work: () => (res.statusCode < 500 ? session.pendingSave(renew) : session.pendingOperations()),
-        addHeaders: () => {
-          session.addHeaders(res);
-        },
-        failure: (cause) => {
-          const error = cause instanceof StarchError ? cause : new StarchError(messageOf(cause), { cause });
-          onError(error, req);
-          return { status: error.status, body: error.publicMessage };
-        },
-      });
-    }
-    if (lazy) next();
-    else (req as IncomingMessage & SessionRequest).starch.load().then(next, next);
+    // A request that passes the middleware twice has one session.
+    const session = (req as Partial<SessionRequest>).starch ?? attach(req, res);
+    const isNew = cookieOnly && req.headers.cookie === undefined;
+    if (isNew) session.presumeNew();
+    if (isNew || lazy) next();
+    else session.load().then(next, next);
   };
 }
 

@@ -8,6 +8,8 @@ import { AddedHeaders, varyByCookie } from "./headers";
 import type { Replies, Transport } from "./transport";
 import { joinObject, stringify } from "./values";
 
+const NOT_LOADED = "the session is not loaded: await its load() first";
+
 /** The keys of a session. Augment this interface to give them types. */
 export interface SessionData {
   [key: string]: unknown;
@@ -23,6 +25,7 @@ export class Session {
   readonly #changes = new Changes();
   readonly #headers = new AddedHeaders();
   #id = "";
+  #presumedNew = false;
   #used = false;
   #degraded = false;
   #deleted = false;
@@ -48,7 +51,8 @@ export class Session {
 
   /** The current id. It is a secret. */
   get id(): string {
-    this.#use();
+    if (!this.#id) throw new StarchError(NOT_LOADED);
+    this.#used = true;
     return this.#id;
   }
 
@@ -81,14 +85,14 @@ export class Session {
   /** Saves with a duration of this session's own. */
   setExpires(seconds: number): Promise<Outcome> {
     this.#used = true;
-    return this.#inTurn(() => this.#save(true, ["expires", stringify(seconds)]));
+    return this.#inTurn(() => this.#save(false, ["expires", stringify(seconds)]));
   }
 
   /** Saves under a new id, and ends the old one. */
   resetId(): Promise<void> {
     this.#used = true;
     return this.#inTurn(async () => {
-      await this.#save(true, ["reset_id", "true"]);
+      await this.#save(false, ["reset_id", "true"]);
       this.#requireWritable("change the id");
     });
   }
@@ -126,6 +130,11 @@ export class Session {
     if (this.#used) varyByCookie(res);
   }
 
+  /** @internal The request is known to carry no id, so the data can be used before the service gives one. */
+  presumeNew(): void {
+    this.#presumedNew = true;
+  }
+
   /** @internal The save that a response must wait for, if there is anything to send or to complain of. */
   pendingSave(renew: boolean): Promise<unknown> | undefined {
     const isDirty = () => !this.#degraded && !this.#deleted && this.#changes.mayDiffer();
@@ -138,7 +147,7 @@ export class Session {
   }
 
   #use(): void {
-    if (!this.#id) throw new StarchError("the session is not loaded: await its load() first");
+    if (!this.#id && !this.#presumedNew) throw new StarchError(NOT_LOADED);
     this.#used = true;
   }
 
@@ -159,20 +168,27 @@ export class Session {
   }
 
   #absorb(reply: Replies["/begin"]): void {
+    if (this.#presumedNew && !this.#id && Object.keys(reply.data).length > 0) {
+      throw new StarchError("a session came without a cookie: turn off cookieOnly, or let only cookies carry the id");
+    }
     // A later reply has a fresh id if ours is not stored. Taking that one would undo a logout.
     this.#id ||= reply.id;
     this.#degraded = "__STARCH_NO_STORE__" in reply.data;
     this.#changes.absorb(reply.data);
   }
 
-  async #save(forced: boolean, ...options: [name: string, text: string][]): Promise<Outcome> {
-    if (forced) await this.#load();
+  async #save(renew: boolean, ...options: [name: string, text: string][]): Promise<Outcome> {
+    if (renew || options.length > 0) await this.#load();
     if (this.#deleted) return "gone";
     if (this.#degraded) return "degraded";
     const snapshot = this.#changes.snapshot();
-    if (!forced && !this.#changes.differs(snapshot)) return "unchanged";
+    const hasChanges = options.length > 0 || this.#changes.differs(snapshot);
+    if (!hasChanges && !renew) return "unchanged";
+    await this.#load(); // A session that was presumed new has no id yet.
     const request = joinObject([["id", stringify(this.#id)], ...this.#changes.patch(snapshot), ...options]);
     const reply = await this.#transport.post("/finish", request);
+    // A renewal that was not due leaves the store's expiry as it was, and so the cookie's too.
+    if (!hasChanges && reply.outcome === "unchanged") return "unchanged";
     this.#follow(reply);
     if (reply.outcome === "gone") {
       this.#deleted = true;

@@ -2,7 +2,7 @@
 
 const MAX_DEPTH = 100;
 const NUMBER = /^-?(0|[1-9]\d*)(?:\.(\d+))?(?:[eE]([+-]?\d+))?$/;
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|[-\d][\d.eE+-]*/g;
 
 /** How each parsed object or array spelled numbers such as `1.0`, which other languages tell from `1`. */
 const spellings = new WeakMap<object, Map<string, string>>();

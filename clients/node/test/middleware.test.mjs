@@ -54,6 +54,12 @@ test("headers given to writeHead do not displace the cookie, in any of their for
   }
 });
 
+test("a header that was set to an object keeps its text while the save runs", async () => {
+  const handler = (req, res) => res.setHeader("Content-Location", new URL("http://127.0.0.1/next")).end();
+  const { response } = await visit(starch({ client }), writing, handler);
+  assert.equal(response.headers.get("Content-Location"), "http://127.0.0.1/next");
+});
+
 test("a piped body arrives whole, with compression on either side or none", async () => {
   const session = starch({ client });
   for (const stack of [[session], [compression(), session], [session, compression()]]) {
@@ -91,6 +97,14 @@ test("an operation that nobody awaited still ends before the response leaves", a
     res.end();
   });
   assert.deepEqual(stored, { seen: true });
+});
+
+test("a failed request still gets the cookie of an operation that nobody awaited", async () => {
+  const { response, stored } = await visit(starch({ client }), writing, (req, res) => {
+    req.starch.resetId();
+    res.sendStatus(500);
+  });
+  assert.deepEqual([response.status, stored], [500, { seen: true }]);
 });
 
 test("assigning to req.session replaces the data", async () => {

@@ -38,7 +38,8 @@ async function run(req, res) {
 }
 
 const app = lazy ? connect() : express();
-app.use(starch({ lazy, renew: "RENEW" in process.env, timeout: 1000 * (process.env.TIMEOUT ?? 60) }));
+const { env } = process;
+app.use(starch({ lazy, renew: "RENEW" in env, cookieOnly: "COOKIE_ONLY" in env, timeout: 1000 * (env.TIMEOUT ?? 60) }));
 if (lazy) app.use((req, res, next) => run(req, res).then((body) => res.end(body), next));
 else app.post("/run", async (req, res) => res.send(await run(req, res)));
 

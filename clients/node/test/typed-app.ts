@@ -15,6 +15,8 @@ express()
     req.session.visits = (req.session.visits ?? 0) + 1;
     // @ts-expect-error A typed key takes only its type.
     req.session.visits = "many";
+    // @ts-expect-error What only the middleware needs is hidden.
+    req.starch.pendingOperations();
     await req.starch.resetId();
     res.end();
   });

@@ -15,6 +15,12 @@ test("the installed package is under test, and can be required too", () => {
   assert.equal(require("starch-client").Client, Client);
 });
 
+test("only the public names can be imported", () => {
+  const names = ["Client", "ExactNumber", "StarchError", "parse", "starch", "stringify"];
+  assert.deepEqual(Object.keys(require("starch-client")).sort(), names);
+  assert.throws(() => require("starch-client/dist/transport"), { code: "ERR_PACKAGE_PATH_NOT_EXPORTED" });
+});
+
 test("the installed types fit Express", () => {
   const file = fileURLToPath(new URL("typed-app.ts", import.meta.url));
   const options = ["--noEmit", "--strict", "--skipLibCheck", "--module", "node16"];
@@ -53,7 +59,12 @@ test("what JSON would lose is refused", () => {
     assert.throws(() => stringify([value]), TypeError);
   }
   assert.throws(() => new ExactNumber('1,"admin":true'), TypeError);
-  assert.throws(() => parse("[01]"), SyntaxError);
+});
+
+test("a malformed number is refused, and never read as another", () => {
+  for (const text of ["[01]", "[5,01]", "--1", "[5,--1]", "[5,6,1.5.5]", "-", "1e"]) {
+    assert.throws(() => parse(text), SyntaxError, text);
+  }
 });
 
 test("a bad option is refused by name", () => {

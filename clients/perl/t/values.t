@@ -15,6 +15,10 @@ for my $literal (
     ok encode_exact(decode_exact($text)) eq $text, 'a value is written as it was read: ' . $literal =~ s/[^ -~]/?/gr;
 }
 
+for my $text ('[01]', '[5,6,01]', '[5,00]', '--1', '[5,--1]', '[1.5.5]', '-', '1e') {
+    ok !eval { decode_exact($text); 1 }, "a malformed number is refused, and never read as another: $text";
+}
+
 my $data = decode_exact('{"number":5,"text":"5"}');
 my @used = ("$data->{number}", $data->{text} + 1);
 is encode_exact($data), '{"number":5,"text":"5"}', 'using a number as text, or text as a number, changes neither';

@@ -5,13 +5,15 @@ import copy
 import datetime
 import importlib.resources
 import os
+import socket
+import struct
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
 import pytest
 
-from starch_client import AsyncClient, Client, InvalidValueError, StarchError, dumps, loads
+from starch_client import AsyncClient, Client, InvalidValueError, StarchError, UnavailableError, dumps, loads
 
 
 def cookie(id):
@@ -109,6 +111,20 @@ def test_a_bad_option_is_refused_by_name(options):
 def test_an_async_session_must_be_loaded_before_it_is_read(service):
     with pytest.raises(StarchError, match="not loaded"):
         AsyncClient(service.url).session().get("user")
+
+
+def test_a_connection_that_is_reset_is_an_error_that_says_what_happened():
+    async def reset(reader, writer):
+        await reader.readuntil(b"}")
+        writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        writer.transport.abort()
+
+    async def load():
+        async with await asyncio.start_server(reset, "127.0.0.1", 0) as server:
+            await AsyncClient(f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}").session().load()
+
+    with pytest.raises(UnavailableError, match=r"/begin failed: \w"):
+        asyncio.run(load())
 
 
 def test_overlapping_async_operations_run_in_turn_in_any_event_loop(service):

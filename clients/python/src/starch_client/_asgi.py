@@ -23,23 +23,36 @@ class ASGIMiddleware:
     """Saves the session before a response below 500 leaves, or a WebSocket is accepted.
 
     With `renew`, every request is saved, changed or not. With `lazy`, the session is not loaded until a handler
-    awaits its `load`.
+    awaits its `load`. `cookie_only` says that nothing but a cookie carries the id, so that a request with no cookie
+    starts with an empty session, without waiting for the service.
     """
 
-    def __init__(self, app: App, client: AsyncClient | None = None, *, renew: bool = False, lazy: bool = False) -> None:
+    def __init__(
+        self,
+        app: App,
+        client: AsyncClient | None = None,
+        *,
+        renew: bool = False,
+        lazy: bool = False,
+        cookie_only: bool = False,
+    ) -> None:
         self._app = app
         self._client = client or AsyncClient()
         self._renew = renew
         self._lazy = lazy
+        self._cookie_only = cookie_only
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] not in ("http", "websocket"):
             await self._app(scope, receive, send)
             return
-        session = scope["session"] = self._client.session(_decode(scope["headers"]), _uri(scope))
+        headers = _decode(scope["headers"])
+        session = scope["session"] = self._client.session(headers, _uri(scope))
         response = _HeldResponse(scope, session, send, self._renew)
         try:
-            if not self._lazy:
+            if self._cookie_only and all(name.lower() != "cookie" for name, _ in headers):
+                session._state.presumed_new = True
+            elif not self._lazy:
                 await session.load()
             await self._app(scope, receive, response.send)
         except Exception as error:

@@ -25,15 +25,20 @@ def reload(state: State) -> Operation[None]:
 
 def save(state: State, renew: bool = False, **options: object) -> Operation[Outcome]:
     """Sends the changed keys and the options of /finish, if there are any or if told to renew."""
-    forced = renew or bool(options)
-    if forced:
+    if renew or options:
         yield from load(state)
     if not state.writable:
         return "gone" if state.deleted else "degraded"
     snapshot = state.snapshot()
-    if not (forced or state.differs(snapshot)):
+    has_changes = bool(options) or state.differs(snapshot)
+    if not (has_changes or renew):
         return "unchanged"
-    return state.finished(snapshot, (yield "/finish", state.finish_request(snapshot, options)))
+    yield from load(state)  # A session that was presumed new has no id yet.
+    reply = yield "/finish", state.finish_request(snapshot, options)
+    # A renewal that was not due leaves the store's expiry as it was, and so the cookie's too.
+    if not has_changes and reply["outcome"] == "unchanged":
+        return "unchanged"
+    return state.finished(snapshot, reply)
 
 
 def reset_id(state: State) -> Operation[None]:

@@ -11,6 +11,8 @@ from ._operations import Operation, T
 from ._state import Headers, Outcome, State
 from ._transport import AsyncTransport, Transport
 
+_NOT_LOADED = "the session is not loaded: `await session.load()` first"
+
 
 class _SessionData(MutableMapping[str, Any]):
     """The part of a session that is the same for both clients."""
@@ -27,7 +29,9 @@ class _SessionData(MutableMapping[str, Any]):
     @property
     def id(self) -> str:
         """The current id. It is a secret."""
-        return self._use().id
+        if not (id := self._use().id):
+            raise StarchError(_NOT_LOADED)
+        return id
 
     @property
     def degraded(self) -> bool:
@@ -143,8 +147,8 @@ class AsyncSession(_SessionData):
         return await self._use_for(operations.call(self._state, method, args))
 
     def _loaded(self) -> State:
-        if not self._state.id:
-            raise StarchError("the session is not loaded: `await session.load()` first")
+        if not (self._state.id or self._state.presumed_new):
+            raise StarchError(_NOT_LOADED)
         return self._state
 
     async def _use_for(self, operation: Operation[T]) -> T:

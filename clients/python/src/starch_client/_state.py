@@ -22,6 +22,8 @@ class State:
         self.id = ""
         self.data: dict[str, Any] = {}
         self.used = False
+        #: Whether the request is known to carry no id, so that the data can be used before the service gives one.
+        self.presumed_new = False
         self.degraded = False
         self.deleted = False
         self.added_headers: Headers = []
@@ -36,6 +38,8 @@ class State:
 
     def began(self, reply: Reply) -> None:
         """Takes in what the store has. A key that has not changed there keeps its live value."""
+        if self.presumed_new and not self.id and reply["data"]:
+            raise StarchError("a session came without a cookie: turn off cookie_only, or let only cookies carry the id")
         # A later reply has a fresh id if ours is not stored. Taking that one would undo a logout.
         self.id = self.id or reply["id"]
         self.degraded = _NO_STORE in reply["data"]

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import os
 import re
+import ssl
 from collections.abc import Iterator
 from typing import Any
 from urllib.parse import urlsplit
@@ -38,6 +39,8 @@ class Endpoint:
         if not timeout > 0:
             raise ValueError("timeout must be a number of seconds above 0")
         self._timeout = timeout
+        # Left to the pool, the certificates would be read for each connection, which stalls an event loop.
+        self._tls = httpcore.default_ssl_context() if parts.scheme == "https" else None
         self._headers = [("Content-Type", "application/json")]
         if token := token or os.environ.get("STARCH_TOKEN"):
             if not re.fullmatch(r"[!-~]+( +[!-~]+)*", token):
@@ -46,7 +49,12 @@ class Endpoint:
 
     def pool_options(self) -> dict[str, Any]:
         """The arguments of a connection pool."""
-        return {"uds": self._socket, "max_connections": 100, "keepalive_expiry": _IDLE_SECONDS}
+        return {
+            "uds": self._socket,
+            "ssl_context": self._tls,
+            "max_connections": 100,
+            "keepalive_expiry": _IDLE_SECONDS,
+        }
 
     def request(self, route: str, body: str) -> dict[str, Any]:
         """The arguments of a pool's `request`."""
@@ -66,8 +74,8 @@ class Endpoint:
             yield
         except httpcore.TimeoutException as error:
             raise UnavailableError(f"{unavailable} timed out after {self._timeout} s") from error
-        except (httpcore.NetworkError, httpcore.ProtocolError) as error:
-            raise UnavailableError(f"{unavailable} failed: {error or type(error).__name__}") from error
+        except (httpcore.NetworkError, httpcore.ProtocolError, ssl.SSLError) as error:
+            raise UnavailableError(f"{unavailable} failed: {str(error) or type(error).__name__}") from error
 
     def reply(self, route: str, response: httpcore.Response) -> Reply:
         """Decodes a response, or raises what it reports."""

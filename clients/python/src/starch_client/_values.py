@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any
+from typing import Any, NoReturn
 
 _MAX_DEPTH = 100
 
@@ -24,16 +24,22 @@ def _parse_float(literal: str) -> float:
     return spelled
 
 
-def _parse_int(literal: str) -> int | Decimal:
+def _parse_int(literal: str) -> int | float | Decimal:
+    if literal == "-0":
+        return _parse_float(literal)
     try:
         return int(literal)
     except ValueError:  # Python limits the digits of an int that is read from text.
         return Decimal(literal)
 
 
+def _refuse_constant(literal: str) -> NoReturn:
+    raise ValueError(f"{literal} is not a JSON number")
+
+
 def loads(text: str | bytes) -> Any:
-    """Decodes JSON so that `dumps` writes its numbers back digit for digit."""
-    return json.loads(text, parse_float=_parse_float, parse_int=_parse_int)
+    """Decodes JSON so that `dumps` writes its numbers back digit for digit. Raises ValueError if it is not JSON."""
+    return json.loads(text, parse_float=_parse_float, parse_int=_parse_int, parse_constant=_refuse_constant)
 
 
 def dumps(value: object) -> str:

@@ -1,6 +1,6 @@
 package Starch::Client::HTTP;
 
-# HTTP::Tiny with Unix sockets and without Nagle's delay. Private to Starch::Client.
+# HTTP::Tiny with Unix sockets, a timeout that holds over TLS, and no Nagle's delay. Private to Starch::Client.
 
 use v5.36;
 use parent 'HTTP::Tiny';
@@ -23,7 +23,7 @@ sub _open_handle ($self, $request, $scheme, $host, $port, $peer) {
         my $handle = $self->SUPER::_open_handle($request, $scheme, $host, $port, $peer);
         # The head and the body are separate writes, and the second would wait 40 ms for an acknowledgement.
         $handle->{fh}->setsockopt(IPPROTO_TCP, TCP_NODELAY, 1);
-        return $handle;
+        return $scheme eq 'https' ? bless($handle, 'Starch::Client::HTTP::TLSHandle') : $handle;
     }
     my $socket = IO::Socket::UNIX->new(Peer => $path, Timeout => $self->timeout) or die "Could not connect: $!\n";
     my %origin = (scheme => $scheme, host => $host, port => $port, peer => $peer);
@@ -36,5 +36,21 @@ package    # Not for the CPAN index.
 use parent -norequire, 'HTTP::Tiny::Handle';
 
 sub connected ($self) { !!$self->{fh}->connected }
+
+package    # Not for the CPAN index.
+    Starch::Client::HTTP::TLSHandle;
+use parent -norequire, 'HTTP::Tiny::Handle';
+
+# TLS 1.3 sends tickets after the handshake. They make the socket readable, and a read would then block with no timeout.
+sub can_read ($self, @timeout) {
+    my $socket = $self->{fh};
+    while ($self->SUPER::can_read(@timeout)) {
+        $socket->blocking(0);
+        my $would_block = !defined $socket->peek(my $byte, 1) && $!{EWOULDBLOCK};
+        $socket->blocking(1);
+        return 1 if !$would_block;
+    }
+    return 0;
+}
 
 1;

@@ -24,10 +24,11 @@ fieldhash my %spellings;
 sub decode_exact ($text) {
     # The decoder rounds numbers, so each one is swapped for its index in this list.
     my ($in_string, @literals);
-    $text =~ s{(\\.|(")|($NUMBER))}{
+    $text =~ s{(\\.|(")|([-0-9][0-9.eE+-]*))}{
         $in_string = !$in_string if defined $2;
         defined $3 && !$in_string ? push(@literals, $3) - 1 : $1;
     }ge;
+    die "malformed number in JSON\n" if grep { !/\A$NUMBER\z/ } @literals;
     my $root = [ $JSON->decode($text) ];
     _revive($root, \@literals);
     return $root->[0];

@@ -29,11 +29,11 @@ sub save ($self, %options) { $self->_save($options{renew}) }
 
 sub set_expires ($self, $seconds) {
     Starch::Client::Error->_throw('expires must be a whole number of seconds') if ($seconds // '') !~ /\A[0-9]+\z/;
-    return $self->_use->_save(1, expires => 0 + $seconds);
+    return $self->_use->_save(0, expires => 0 + $seconds);
 }
 
 sub reset_id ($self) {
-    $self->_use->_save(1, reset_id => 'true');
+    $self->_use->_save(0, reset_id => 'true');
     $self->_require_writable('change the id');
     return;
 }
@@ -91,20 +91,23 @@ sub _absorb ($self, $reply) {
     $self->{changes}->absorb($reply->{data});
 }
 
-sub _save ($self, $forced, %members) {
-    $self->_load      if $forced;
+sub _save ($self, $renew, %members) {
+    $self->_load      if $renew || %members;
     return 'gone'     if $self->{deleted};
     return 'degraded' if $self->{degraded};
 
-    my $changes  = $self->{changes};
-    my $snapshot = $changes->snapshot;
-    return 'unchanged' if !$forced && !$changes->differs($snapshot);
+    my $changes     = $self->{changes};
+    my $snapshot    = $changes->snapshot;
+    my $has_changes = %members || $changes->differs($snapshot);
+    return 'unchanged' if !$has_changes && !$renew;
 
     my $request = _join_object(id => encode_exact($self->{id}), $changes->patch($snapshot), %members);
     my $reply   = $self->{transport}->post('/finish', $request);
-    $self->_follow($reply);
-
     my $outcome = $reply->{outcome};
+    # A renewal that was not due leaves the store's expiry as it was, and so the cookie's too.
+    return $outcome if !$has_changes && $outcome eq 'unchanged';
+
+    $self->_follow($reply);
     if    ($outcome eq 'gone')     { $self->@{qw(deleted headers)} = (1, []) }
     elsif ($outcome eq 'degraded') { $self->{degraded} = 1 }
     else                           { $changes->mark_stored($snapshot) }

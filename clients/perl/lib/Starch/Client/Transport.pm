@@ -40,9 +40,13 @@ sub post ($self, $route, $body) {
     utf8::encode($body);
     my $send     = sub { $self->{http}->post($self->{base} . $route, { content => $body }) };
     my $response = $send->();
-    $response = $send->()
-        if $route eq '/begin' && $response->{status} == 599 && $response->{content} !~ /^(?:Timed out|Could not connect)/;
+    $response = $send->() if $route eq '/begin' && _is_broken_connection($response);
     return $self->_decode($route, $response->{status}, $response->{content} // '');
+}
+
+# HTTP::Tiny reports its own failures as status 599, and tells them apart only in words.
+sub _is_broken_connection ($response) {
+    return $response->{status} == 599 && $response->{content} !~ /^(?:Timed out|Could not connect|SSL connection failed)/;
 }
 
 sub _decode ($self, $route, $status, $content) {

@@ -43,6 +43,8 @@ fn the_id_in_a_cookie_is_not_shown_in_a_header(framework: Framework) {
     let app = App::start(framework, "plugins = ['::CookieArgs', '::Header']");
     let [browser, client] = [(); 2].map(|()| app.create(json!({"user": 7})));
     assert_eq!(app.visit(&browser).write().header("x-session-id"), None);
+    let other = app.create(json!({"user": 8}));
+    assert_eq!(app.visit(&other).header("x-session-id", "made-up").write().header("x-session-id"), None);
     assert_eq!(app.visit(&client).header("x-session-id", &client).write().header("x-session-id"), Some(&*client));
 }
 

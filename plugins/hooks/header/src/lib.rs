@@ -37,12 +37,16 @@ fn bearer_token(credentials: &str) -> Option<&str> {
 
 impl HttpHook for Header {
     fn on_request(&self, request: &Request<'_>, found: &mut Found) -> Result<()> {
+        let mut offered = String::new();
         for value in request.headers(&self.lower_name).filter_map(|value| str::from_utf8(value).ok()) {
             // A proxy may have joined several lines with commas.
             for id in value.split(',').filter_map(|item| if self.is_bearer { bearer_token(item) } else { Some(item) }) {
                 found.id(id.trim());
-                found.note(String::new());
+                offered.extend([id.trim(), ","]);
             }
+        }
+        if !offered.is_empty() {
+            found.note(offered);
         }
         Ok(())
     }
@@ -51,13 +55,12 @@ impl HttpHook for Header {
         if response.used_state() {
             response.vary(&self.name)?;
         }
-        // Scripts can read this header, so it must not give away the id in a visitor's HttpOnly cookie.
-        if response.found_elsewhere() && response.note().is_none() {
-            return Ok(());
-        }
+        // Scripts can send and read this header, so it must not give away the id in a visitor's HttpOnly cookie.
+        let (is_only_carrier, offered) = (!response.found_elsewhere(), response.note());
+        let is_known = |id| offered.is_some_and(|offered| offered.split(',').any(|known| known == id));
         let id = match (response.change(), response.id()) {
-            (IdChange::Send, Some(id)) => id.to_owned(),
-            (IdChange::Forget, _) => String::new(),
+            (IdChange::Send, Some(id)) if is_only_carrier || is_known(id) => id.to_owned(),
+            (IdChange::Forget, _) if is_only_carrier || offered.is_some() => String::new(),
             _ => return Ok(()),
         };
         response.set_header(if self.is_bearer { "X-Session-Id" } else { &self.name }, &id)

@@ -5,23 +5,21 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use starch_plugin_api::{
-    Args, Configure, Error, Host, Json, Methods, Operation, Options, Result, State, StateHook, export_plugin,
+    Args, Configure, Error, Json, Methods, Operation, Options, Result, State, StateHook, export_plugin,
 };
 
-/// The plugin, which is no more than its option.
+/// The options of [`Quota`].
 #[derive(Deserialize, Options)]
-pub struct Quota {
+pub struct Config {
     /// The most keys that an app may keep in a state.
     #[option(default = 100)]
     quota_keys: usize,
 }
 
-impl Configure for Quota {
-    type Config = Self;
-
-    async fn new(config: Self, _: Host) -> Result<Self> {
-        Ok(config)
-    }
+/// The plugin.
+#[derive(Configure)]
+pub struct Quota {
+    config: Config,
 }
 
 async fn count_keys(state: &mut State<'_>) -> Result<usize> {
@@ -33,8 +31,8 @@ impl StateHook for Quota {
     const OPERATIONS: &'static [Operation] = &[Operation::Save];
 
     async fn before(&self, _: Operation, state: &mut State<'_>) -> Result<()> {
-        if state.is_dirty() && count_keys(state).await? > self.quota_keys {
-            return Err(Error::refused(format_args!("a state may have {} keys", self.quota_keys)));
+        if state.is_dirty() && count_keys(state).await? > self.config.quota_keys {
+            return Err(Error::refused(format_args!("a state may have {} keys", self.config.quota_keys)));
         }
         Ok(())
     }
@@ -45,7 +43,7 @@ impl Methods for Quota {
         &[("quota.left", "How many more keys the state may have.")];
 
     async fn call(&self, _: &str, _: Args<'_>, state: &mut State<'_>) -> Result<Json> {
-        Json::of(self.quota_keys.saturating_sub(count_keys(state).await?))
+        Json::of(self.config.quota_keys.saturating_sub(count_keys(state).await?))
     }
 }
 

@@ -64,7 +64,8 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// The outcome of the check `name` that gave `result`.
+    /// For the checks that `starch test` adds.
+    #[doc(hidden)]
     pub fn of(name: &'static str, result: Result<()>) -> Self {
         Self { name, verdict: result.map_or_else(|error| Verdict::Failed(error.to_string()), |()| Verdict::Passed) }
     }

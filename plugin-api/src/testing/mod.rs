@@ -1,5 +1,6 @@
 //! For a store's or plugin's own tests, which have no host.
 
+mod options;
 mod state;
 
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -12,20 +13,14 @@ pub use state::TestState;
 
 /// Builds a store or plugin on [`host`] from a JSON object of options, with the declared defaults filled in.
 ///
-/// Give values in their plain form, such as `7200`: only a real host converts `"2h"`.
+/// Give values in their plain form, such as `7200`: only a real host converts `"2h"`, even as a default.
 pub async fn configure<T: Configure>(options: Value) -> Result<T> {
     let Value::Object(mut options) = options else { return Err(Error::invalid("the options must be a JSON object")) };
     let specs = T::Config::specs();
-    if let Some(unknown) = options.keys().find(|name| specs.iter().all(|spec| spec.name != **name)) {
-        return Err(Error::option(unknown, format_args!("there is no option {unknown:?}")));
-    }
-    let has_options = !specs.is_empty();
-    for (name, default) in specs.into_iter().filter_map(|spec| Some((spec.name, spec.default?))) {
-        options.entry(name).or_insert(default);
-    }
+    options::complete(&mut options, &specs)?;
     // `()` reads null, and a struct with no fields an object.
     let config = serde_json::from_value(options.into())
-        .or_else(|error| if has_options { Err(error) } else { serde_json::from_value(Value::Null) })?;
+        .or_else(|error| if specs.is_empty() { serde_json::from_value(Value::Null) } else { Err(error) })?;
     T::new(config, host()).await
 }
 

@@ -8,5 +8,6 @@ mod order;
 mod outage;
 mod recovery;
 mod rig;
+mod sdk;
 mod states;
 mod statsd;

@@ -27,6 +27,19 @@ fn login_changes_the_id_and_keeps_the_data_and_the_old_id_opens_nothing() {
 }
 
 #[test]
+fn a_login_keeps_the_same_users_data_and_drops_another_users() {
+    let site = Site::start();
+    let mut visitor = site.logged_in("ann");
+    visitor.login("ann", "mypass");
+    visitor.login("bob", "wrong");
+    assert_eq!(site.service.begin(&visitor.id)["data"], json!({"cart": [1]}));
+
+    visitor.login("bob", "mypass");
+    assert_eq!(site.service.begin(&visitor.id)["data"], json!({}));
+    assert_eq!(visitor.ask("auth.user")["username"], "bob");
+}
+
+#[test]
 fn a_wrong_password_an_unknown_user_and_an_inactive_user_get_the_same_null() {
     let site = Site::start();
     let visitor = site.logged_in("bob");

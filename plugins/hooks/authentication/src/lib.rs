@@ -10,8 +10,9 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 use starch_ledger::Login;
-use starch_plugin_api::{Args, Configure, Error, ErrorKind, Host, Json, Methods, Result, State, Value};
-use starch_plugin_api::{export_plugin, json};
+use starch_plugin_api::{
+    Args, Configure, Error, ErrorKind, Host, Json, Methods, Result, State, Value, export_plugin, json,
+};
 
 use config::Config;
 use realm::Realm;
@@ -61,13 +62,20 @@ async fn track(state: &mut State<'_>, label: Option<String>) -> Result<()> {
     }
 }
 
+/// Ends the login, and drops all that the state holds.
+async fn forget_user(state: &mut State<'_>) -> Result<()> {
+    state.remove(Login::KEY)?;
+    track(state, None).await?;
+    state.clear()
+}
+
 impl Authentication {
     fn realm(&self, name: &str) -> Result<&Realm> {
         let unknown = || Error::invalid(format_args!("no such realm; there are {:?}", self.realms.keys()));
         self.realms.get(name).ok_or_else(unknown)
     }
 
-    async fn login(&self, args: Args<'_>, state: &mut State<'_>) -> Result<Option<Value>> {
+    async fn log_in(&self, args: Args<'_>, state: &mut State<'_>) -> Result<Option<Value>> {
         // The parser's own message could quote the password.
         let wrong = |_| Error::invalid("wrong arguments: give username, password, realm and label, each as a string");
         let Credentials { username, password, realm, label } = args.parse().map_err(wrong)?;
@@ -77,6 +85,10 @@ impl Authentication {
         }
         let realm = self.realm(realm.as_ref().unwrap_or(&self.default_realm))?;
         let Some((login, user)) = realm.authenticate(&username, &password).await? else { return Ok(None) };
+        // On a shared browser, one user must not inherit another's data.
+        if Login::of(state)?.is_some_and(|former| former != login) {
+            forget_user(state).await?;
+        }
         state.insert(Login::KEY, login)?;
         track(state, label).await?;
         state.reset_id()?;
@@ -100,20 +112,19 @@ impl Methods for Authentication {
 
     async fn call(&self, method: &str, args: Args<'_>, state: &mut State<'_>) -> Result<Json> {
         match method {
-            "auth.login" => Json::of(self.login(args, state).await?),
+            "auth.login" => Json::of(self.log_in(args, state).await?),
+            "auth.logout" => {
+                forget_user(state).await?;
+                state.reset_id()?;
+                Json::of(())
+            }
             "auth.user" => Json::of(self.user(state).await?),
             "auth.has_roles" => {
                 let (Roles { roles }, user) = (args.parse()?, self.user(state).await?);
                 let held = user.as_ref().and_then(|user| user["roles"].as_array());
                 Json::of(held.is_some_and(|held| roles.iter().all(|role| held.iter().any(|held| held == role))))
             }
-            _ => {
-                state.remove(Login::KEY)?;
-                track(state, None).await?;
-                state.clear()?;
-                state.reset_id()?;
-                Json::of(())
-            }
+            _ => Err(Error::unsupported(method)),
         }
     }
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use starch_plugin_api::{Result, State, Value};
 
 /// The user that a state is logged in as.
-#[derive(Deserialize, Serialize)]
+#[derive(Deserialize, PartialEq, Serialize)]
 pub struct Login {
     /// The realm that knows the user.
     pub realm: String,

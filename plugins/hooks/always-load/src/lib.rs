@@ -1,16 +1,9 @@
 //! Loads each state as it is opened, instead of when its data is first needed.
 
-use starch_plugin_api::{Configure, Host, Operation, Result, State, StateHook, export_plugin};
+use starch_plugin_api::{Configure, Operation, Result, State, StateHook, export_plugin};
 
+#[derive(Configure)]
 struct AlwaysLoad;
-
-impl Configure for AlwaysLoad {
-    type Config = ();
-
-    async fn new((): (), _: Host) -> Result<Self> {
-        Ok(Self)
-    }
-}
 
 impl StateHook for AlwaysLoad {
     const OPERATIONS: &'static [Operation] = &[Operation::Open];

@@ -107,11 +107,12 @@ impl Methods for Continuations {
                 let listed = all.iter().filter(|(_, saved)| wanted.covers(saved));
                 Json::of(listed.map(|(id, saved)| self.link(id, Some(saved))).collect::<Vec<_>>())
             }
-            _ => {
+            "continuation.clear" => {
                 let unwanted: ByGroup = args.parse()?;
                 all.retain(|_, saved| !unwanted.covers(saved));
                 Json::of(())
             }
+            _ => Err(Error::unsupported(method)),
         };
         all.write(state, KEY)?;
         result

@@ -4,16 +4,21 @@ use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 
 use serde::{Deserialize, Serialize};
-use starch_ledger::{Ledger, Object};
-use starch_plugin_api::{Args, Configure, Host, Json, Methods, Options, RawValue, Result, State, export_plugin};
+use starch_ledger::{Ledger, Object, Pair};
+use starch_plugin_api::{Args, Configure, Error, Json, Methods, Options, RawValue, Result, State, export_plugin};
 
 const KEY: &str = "__STARCH_FLASH__";
 
 #[derive(Deserialize, Options)]
-struct Flash {
+struct Config {
     /// The most flash values in a state. Past that, the oldest goes.
     #[option(default = 32)]
     max_flashes: NonZeroUsize,
+}
+
+#[derive(Configure)]
+struct Flash {
+    config: Config,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -25,24 +30,13 @@ struct Entry {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Set {
-    key: String,
-    value: Box<RawValue>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
 struct Keep {
     keys: Option<Vec<String>>,
     values: Option<Object>,
 }
 
-impl Configure for Flash {
-    type Config = Self;
-
-    async fn new(flash: Self, _: Host) -> Result<Self> {
-        Ok(flash)
-    }
+fn values(flash: &Ledger<Entry>) -> Result<Json> {
+    Json::of(flash.iter().map(|(key, entry)| (key, &entry.value)).collect::<BTreeMap<_, _>>())
 }
 
 impl Flash {
@@ -54,7 +48,7 @@ impl Flash {
         });
         for (key, value) in values.into_iter().flatten() {
             if flash.get(&key).is_none() {
-                flash.put(&key, Entry { value, keep: false }, self.max_flashes);
+                flash.put(&key, Entry { value, keep: false }, self.config.max_flashes);
             }
         }
     }
@@ -72,19 +66,22 @@ impl Methods for Flash {
         let mut flash = Ledger::<Entry>::read(state, KEY)?;
         let result = match method {
             "flash.set" => {
-                let Set { key, value } = args.parse()?;
-                flash.put(&key, Entry { value, keep: false }, self.max_flashes);
+                let Pair { key, value } = args.parse()?;
+                flash.put(&key, Entry { value, keep: false }, self.config.max_flashes);
                 Json::of(())
             }
             "flash.keep" => {
                 self.keep(&mut flash, args.parse()?);
                 Json::of(())
             }
-            _ => Json::of(flash.iter().map(|(key, entry)| (key, &entry.value)).collect::<BTreeMap<_, _>>()),
+            "flash.peek" => values(&flash),
+            "flash.take" => {
+                let taken = values(&flash);
+                flash.retain(|_, entry| std::mem::take(&mut entry.keep));
+                taken
+            }
+            _ => Err(Error::unsupported(method)),
         };
-        if method == "flash.take" {
-            flash.retain(|_, entry| std::mem::take(&mut entry.keep));
-        }
         flash.write(state, KEY)?;
         result
     }

@@ -2,18 +2,11 @@
 
 use sha2::{Digest, Sha256};
 use starch_plugin_api::{
-    Capabilities, Configure, Error, Host, Next, Reply, Result, StoreCall, StoreHook, StoreOp, export_plugin,
+    Capabilities, Configure, Error, Next, Reply, Result, StoreCall, StoreHook, StoreOp, export_plugin,
 };
 
+#[derive(Configure)]
 struct HashKeys;
-
-impl Configure for HashKeys {
-    type Config = ();
-
-    async fn new((): (), _: Host) -> Result<Self> {
-        Ok(Self)
-    }
-}
 
 impl StoreHook for HashKeys {
     const ROOT_ONLY: bool = true;

@@ -1,17 +1,13 @@
 //! A bounded list of named entries.
 
-use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use starch_plugin_api::{RawValue, Result, State};
+use starch_plugin_api::{Result, State};
 use subtle::ConstantTimeEq;
 
-use crate::random_token;
-
-/// A JSON object whose values stay exactly as they went in.
-pub type Object = BTreeMap<String, Box<RawValue>>;
+use crate::token::random_token;
 
 /// Entries by name, oldest first, stored as `[[NAME, ENTRY], …]`. Names may be secrets: they are compared in constant time.
 #[derive(Deserialize, Serialize)]

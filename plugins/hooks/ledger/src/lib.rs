@@ -1,11 +1,15 @@
 //! What the flow plugins share. This is a plain library, not a plugin.
+//!
+//! It is internal to Starch, and may change in any release.
 
 mod ledger;
 mod login;
 mod path;
 mod token;
+mod value;
 
-pub use ledger::{Ledger, Object};
+pub use ledger::Ledger;
 pub use login::Login;
 pub use path::LocalPath;
-pub use token::{Presented, random_token};
+pub use token::Presented;
+pub use value::{Object, Pair};

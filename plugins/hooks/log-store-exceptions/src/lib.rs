@@ -2,14 +2,9 @@
 
 use starch_plugin_api::{Configure, ErrorKind, Host, Level, Next, Reply, Result, StoreCall, StoreHook, export_plugin};
 
-struct LogErrors(Host);
-
-impl Configure for LogErrors {
-    type Config = ();
-
-    async fn new((): (), host: Host) -> Result<Self> {
-        Ok(Self(host))
-    }
+#[derive(Configure)]
+struct LogErrors {
+    host: Host,
 }
 
 impl StoreHook for LogErrors {
@@ -17,7 +12,7 @@ impl StoreHook for LogErrors {
         match (next.run(call).await, call.verb()) {
             // A record that is too large is the request's fault, and its sender has to know.
             (Err(error), Some(verb)) if error.kind() != ErrorKind::TooLarge => {
-                self.0.log(Level::Error, format_args!("a store's {verb} failed: {error}"));
+                self.host.log(Level::Error, format_args!("a store's {verb} failed: {error}"));
                 Ok(Reply::Unavailable(error.to_string()))
             }
             (result, _) => result,

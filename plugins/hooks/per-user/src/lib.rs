@@ -7,11 +7,12 @@ use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 
 use serde::Deserialize;
-use starch_ledger::Login;
-use starch_plugin_api::{Args, Configure, Error, ErrorKind, Expires, Host, Json, Methods, Options, RawValue, Result};
-use starch_plugin_api::{State, export_plugin, json};
+use starch_ledger::{Login, Pair};
+use starch_plugin_api::{
+    Args, Configure, Error, ErrorKind, Expires, Host, Json, Methods, Options, Result, State, export_plugin, json,
+};
 
-use record::{User, Users};
+use record::{Listing, User, Users};
 use tracking::Ticket;
 
 #[derive(Deserialize, Options)]
@@ -37,13 +38,6 @@ struct PerUser {
 #[serde(deny_unknown_fields)]
 struct Get {
     key: Option<String>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Set {
-    key: String,
-    value: Box<RawValue>,
 }
 
 #[derive(Deserialize)]
@@ -79,41 +73,52 @@ fn require_listed(user: &User, ticket: &Ticket) -> Result<()> {
 }
 
 impl PerUser {
-    async fn look(&self, method: &str, args: Args<'_>, ticket: &Ticket) -> Result<Json> {
+    async fn read(&self, ticket: &Ticket) -> Result<User> {
         let user = self.users.read(&ticket.user).await?;
-        require_listed(&user, ticket)?;
-        if method == "user.get" {
-            return match args.parse::<Get>()?.key {
-                Some(key) => Json::of(user.data.get(&key)),
-                None => Json::of(user.data.iter().collect::<BTreeMap<_, _>>()),
-            };
+        require_listed(&user, ticket).map(|()| user)
+    }
+
+    async fn get(&self, ticket: &Ticket, Get { key }: Get) -> Result<Json> {
+        let data = self.read(ticket).await?.data;
+        match key {
+            Some(key) => Json::of(data.get(&key)),
+            None => Json::of(data.iter().collect::<BTreeMap<_, _>>()),
         }
-        let sessions = user.sessions.iter().map(|(handle, listing)| {
-            let (current, label, created, seen) =
-                (handle == ticket.handle, &listing.label, listing.created, listing.lease.seen);
-            json!({"handle": handle, "current": current, "label": label, "created": created, "seen": seen})
+    }
+
+    async fn sessions(&self, ticket: &Ticket) -> Result<Json> {
+        let user = self.read(ticket).await?;
+        let sessions = user.sessions.iter().map(|(handle, Listing { label, created, lease, .. })| {
+            let current = handle == ticket.handle;
+            json!({"handle": handle, "current": current, "label": label, "created": created, "seen": lease.seen})
         });
         Json::of(sessions.collect::<Vec<_>>())
     }
 
-    fn change(&self, method: &str, args: Args<'_>, ticket: &Ticket, user: &mut User) -> Result<()> {
-        // A call that runs again finds that it has revoked its own session.
-        if method != "user.revoke_all" || user.sessions.iter().next().is_some() {
+    async fn set(&self, ticket: &Ticket, Pair { key, value }: Pair) -> Result<()> {
+        let change = |user: &mut User| {
             require_listed(user, ticket)?;
-        }
-        match method {
-            "user.set" => {
-                let Set { key, value } = args.parse()?;
-                user.data.put(&key, value, self.config.max_user_keys);
-                user.check_size()?;
+            user.data.put(&key, value.clone(), self.config.max_user_keys);
+            user.check_size()
+        };
+        self.users.update(&ticket.user, change).await
+    }
+
+    async fn remove(&self, ticket: &Ticket, Remove { key }: Remove) -> Result<()> {
+        let change = |user: &mut User| require_listed(user, ticket).map(|()| drop(user.data.take(&key)));
+        self.users.update(&ticket.user, change).await
+    }
+
+    async fn revoke_all(&self, ticket: &Ticket, RevokeAll { keep_current }: RevokeAll) -> Result<()> {
+        let change = |user: &mut User| {
+            // A call that runs again finds that it has revoked its own session.
+            if user.sessions.iter().next().is_some() {
+                require_listed(user, ticket)?;
             }
-            "user.remove" => drop(user.data.take(&args.parse::<Remove>()?.key)),
-            _ => {
-                let RevokeAll { keep_current } = args.parse()?;
-                user.sessions.retain(|handle, _| keep_current && handle == ticket.handle);
-            }
-        }
-        Ok(())
+            user.sessions.retain(|handle, _| keep_current && handle == ticket.handle);
+            Ok(())
+        };
+        self.users.update(&ticket.user, change).await
     }
 }
 
@@ -131,13 +136,15 @@ impl Methods for PerUser {
         let is_logged_in = Login::of(state)?.is_some();
         match (method, Ticket::of(state)?.filter(|_| is_logged_in)) {
             (Login::TRACK, _) => self.track(state, args.parse::<Track>()?.label).await?,
-            ("user.get" | "user.sessions", Some(ticket)) => return self.look(method, args, &ticket).await,
+            ("user.get", Some(ticket)) => return self.get(&ticket, args.parse()?).await,
             ("user.get", None) => {}
+            ("user.sessions", Some(ticket)) => return self.sessions(&ticket).await,
             ("user.sessions", None) => return Json::of([(); 0]),
-            (_, Some(ticket)) => {
-                self.users.update(&ticket.user, |user| self.change(method, args, &ticket, user)).await?
-            }
             (_, None) => return Err(Error::refused("nobody is logged in")),
+            ("user.set", Some(ticket)) => self.set(&ticket, args.parse()?).await?,
+            ("user.remove", Some(ticket)) => self.remove(&ticket, args.parse()?).await?,
+            ("user.revoke_all", Some(ticket)) => self.revoke_all(&ticket, args.parse()?).await?,
+            _ => return Err(Error::unsupported(method)),
         }
         Json::of(())
     }

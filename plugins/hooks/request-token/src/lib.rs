@@ -53,7 +53,8 @@ impl Methods for RequestToken {
                 let token = fields.get(&self.config.request_name).or_else(|| fields.get("token"));
                 Json::of(token.and_then(|token| tokens.take(token.as_str())).is_some())
             }
-            _ => Json::of(&self.config.request_name),
+            "token.name" => Json::of(&self.config.request_name),
+            _ => Err(Error::unsupported(method)),
         };
         tokens.write(state, &self.key)?;
         result

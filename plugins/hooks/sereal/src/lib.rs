@@ -8,7 +8,7 @@ impl Configure for Sereal {
     type Config = ();
 
     async fn new((): (), host: Host) -> Result<Self> {
-        host.notice("::Sereal has nothing to do, since states are not copied; you can remove it from `plugins`");
+        host.notice("it has nothing to do, since states are not copied; you can remove it from `plugins`");
         Ok(Self)
     }
 }

@@ -4,15 +4,20 @@ use std::num::NonZeroUsize;
 
 use serde::{Deserialize, Serialize};
 use starch_ledger::{Ledger, Presented};
-use starch_plugin_api::{Args, Configure, Error, Host, Json, Methods, Options, RawValue, Result, State, export_plugin};
+use starch_plugin_api::{Args, Configure, Error, Json, Methods, Options, RawValue, Result, State, export_plugin};
 
 const KEY: &str = "__STARCH_STATUS__";
 
 #[derive(Deserialize, Options)]
-struct StatusMessage {
+struct Config {
     /// The most unread status messages in a state. Past that, the oldest goes.
     #[option(default = 32)]
     max_status_messages: NonZeroUsize,
+}
+
+#[derive(Configure)]
+struct StatusMessage {
+    config: Config,
 }
 
 #[derive(Default, Deserialize, Serialize)]
@@ -30,14 +35,6 @@ struct Load {
     mid: Presented,
 }
 
-impl Configure for StatusMessage {
-    type Config = Self;
-
-    async fn new(plugin: Self, _: Host) -> Result<Self> {
-        Ok(plugin)
-    }
-}
-
 impl Methods for StatusMessage {
     const METHODS: &'static [(&'static str, &'static str)] = &[
         ("status.set", "{status_msg or error_msg}: keeps a message, and returns the token to redirect with as ?mid=."),
@@ -49,9 +46,10 @@ impl Methods for StatusMessage {
         let result = match method {
             "status.set" => match args.parse()? {
                 Message { status_msg: None, error_msg: None } => Err(Error::invalid("give status_msg or error_msg")),
-                message => Json::of(messages.issue(message, self.max_status_messages)?),
+                message => Json::of(messages.issue(message, self.config.max_status_messages)?),
             },
-            _ => Json::of(messages.take(args.parse::<Load>()?.mid.as_str()).unwrap_or_default()),
+            "status.load" => Json::of(messages.take(args.parse::<Load>()?.mid.as_str()).unwrap_or_default()),
+            _ => Err(Error::unsupported(method)),
         };
         messages.write(state, KEY)?;
         result

@@ -12,27 +12,21 @@ struct Config {
     timeout: Seconds,
 }
 
+#[derive(Configure)]
 struct Timeout {
-    limit: Seconds,
-    store: String,
-}
-
-impl Configure for Timeout {
-    type Config = Config;
-
-    async fn new(config: Config, host: Host) -> Result<Self> {
-        Ok(Self { limit: config.timeout, store: host.wrapped_store().cloned().unwrap_or_default().name })
-    }
+    config: Config,
+    host: Host,
 }
 
 impl StoreHook for Timeout {
     fn applies(&self) -> bool {
-        !self.limit.is_zero()
+        !self.config.timeout.is_zero()
     }
 
     async fn around(&self, call: StoreCall<'_>, next: Next<'_>) -> Result<Reply> {
         // The store's own errors have its name already.
-        within(self.limit, async { Ok(next.run(call).await) }).await.map_err(|late| late.context(&self.store))?
+        let in_time = within(self.config.timeout, async { Ok(next.run(call).await) }).await;
+        in_time.map_err(|late| late.context(self.host.wrapped_store().map_or("", |store| &store.name)))?
     }
 }
 

@@ -7,7 +7,9 @@ use std::num::NonZeroUsize;
 
 use serde::Deserialize;
 use starch_ledger::{Ledger, Object, Presented};
-use starch_plugin_api::{Args, Configure, Expires, Host, Json, Methods, Options, Result, State, Value, export_plugin};
+use starch_plugin_api::{
+    Args, Configure, Error, Expires, Host, Json, Methods, Options, Result, State, Value, export_plugin,
+};
 
 use step::Kind;
 use wizard::{PARAM, Wizard};
@@ -24,6 +26,7 @@ struct Config {
     max_wizards: NonZeroUsize,
 }
 
+#[derive(Configure)]
 struct Wizards {
     config: Config,
     host: Host,
@@ -61,14 +64,6 @@ enum Effect {
     Ended,
 }
 
-impl Configure for Wizards {
-    type Config = Config;
-
-    async fn new(config: Config, host: Host) -> Result<Self> {
-        Ok(Self { config, host })
-    }
-}
-
 /// The wizard of `ID_STEP`, with its name and position, if that was handed out.
 fn find(wizards: &mut Ledger<Wizard>, id: &str) -> Option<(Wizard, String, usize)> {
     let (name, digits) = id.split_once('_')?;
@@ -102,7 +97,8 @@ fn run(method: &str, call: Call, wizard: &mut Wizard, name: &str, position: usiz
         "wizard.id_to_form" => {
             (Json::of(format!(r#"<input type="hidden" name="{PARAM}" value="{name}_{position}">"#))?, Effect::None)
         }
-        _ => (Json::of(true)?, Effect::Ended),
+        "wizard.stop" => (Json::of(true)?, Effect::Ended),
+        _ => return Err(Error::unsupported(method)),
     })
 }
 

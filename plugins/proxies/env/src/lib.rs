@@ -2,17 +2,10 @@
 
 use std::env::{self, VarError};
 
-use starch_plugin_api::{Configure, Error, Host, Proxy, Result, Value, export_proxy};
+use starch_plugin_api::{Configure, Error, Proxy, Result, Value, export_proxy};
 
+#[derive(Configure)]
 struct Env;
-
-impl Configure for Env {
-    type Config = ();
-
-    async fn new((): (), _: Host) -> Result<Self> {
-        Ok(Self)
-    }
-}
 
 impl Proxy for Env {
     async fn resolve(&self, method: &str, args: &[Value]) -> Result<Value> {

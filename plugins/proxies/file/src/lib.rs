@@ -2,14 +2,9 @@
 
 use starch_plugin_api::{Configure, Error, Host, Proxy, Result, Value, export_proxy};
 
-struct File(Host);
-
-impl Configure for File {
-    type Config = ();
-
-    async fn new((): (), host: Host) -> Result<Self> {
-        Ok(Self(host))
-    }
+#[derive(Configure)]
+struct File {
+    host: Host,
 }
 
 impl Proxy for File {
@@ -17,7 +12,7 @@ impl Proxy for File {
         let ("read", [Value::String(path)]) = (method, args) else {
             return Err(Error::new(r#"write ["&proxy", "::File", "read", PATH]"#));
         };
-        Ok(self.0.read_text(path)?.trim_end_matches(['\r', '\n']).into())
+        Ok(self.host.read_text(path)?.trim_end_matches(['\r', '\n']).into())
     }
 }
 

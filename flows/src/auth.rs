@@ -29,6 +29,8 @@ impl User {
 }
 
 /// Login, logout and roles.
+#[derive(Debug)]
+#[must_use]
 pub struct Auth<S> {
     caller: S,
     realm: Option<String>,
@@ -41,13 +43,11 @@ impl<S: Flows> Auth<S> {
     }
 
     /// Logs in to `realm` instead of the default one.
-    #[must_use]
     pub fn realm(self, realm: &str) -> Self {
         Self { realm: Some(realm.to_owned()), ..self }
     }
 
     /// Describes the login in the list of the user's sessions, for example by its browser.
-    #[must_use]
     pub fn label(self, label: &str) -> Self {
         Self { label: Some(label.to_owned()), ..self }
     }

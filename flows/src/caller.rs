@@ -1,81 +1,35 @@
-//! The way into each flow, from whatever can call a plugin's method.
+//! What the flows are built on: something that can call a plugin's method.
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde_json::{Map, Value};
 use starch::{Result, State};
 
-use crate::{Auth, Continuations, Flash, PerUser, StatusMessages, Step, Tokens, Wizard};
-
-/// A JSON object.
-pub type Object = Map<String, Value>;
-
-/// The arguments of `flash.set` and `user.set`.
-#[derive(Serialize)]
-pub(crate) struct Pair<'a, T> {
-    pub key: &'a str,
-    pub value: T,
-}
-
-/// The flows of a state or a session. Each call is atomic, and is in the store when it returns.
-pub trait Flows: Sized + Send {
-    /// Calls a plugin's method. Everything else is built on this.
+/// No other crate can name this, which seals [`Flows`](crate::Flows).
+pub trait Caller: Sized + Send {
+    /// Calls a plugin's method.
     fn invoke<T: DeserializeOwned>(
         self,
         method: &str,
         args: impl Serialize + Send,
     ) -> impl Future<Output = Result<T>> + Send;
-
-    /// Values that last until they are read. Needs `::Flash`.
-    fn flash(self) -> Flash<Self> {
-        Flash(self)
-    }
-
-    /// Messages that are tied to one redirect. Needs `::StatusMessage`.
-    fn status(self) -> StatusMessages<Self> {
-        StatusMessages(self)
-    }
-
-    /// One-time form tokens. Needs `::RequestToken`.
-    fn tokens(self) -> Tokens<Self> {
-        Tokens(self)
-    }
-
-    /// Links that resume an action. Needs `::Continuation`.
-    fn continuations(self) -> Continuations<Self> {
-        Continuations(self)
-    }
-
-    /// Starts a wizard, and returns its id before the first step. Needs `::Wizard`.
-    fn start_wizard(self, steps: &[Step]) -> impl Future<Output = Result<String>> + Send {
-        self.invoke("wizard.start", serde_json::json!({"steps": steps}))
-    }
-
-    /// A wizard at the position that `id` stands for. Needs `::Wizard`.
-    fn wizard(self, id: &str) -> Wizard<'_, Self> {
-        Wizard(self, id)
-    }
-
-    /// Login, logout and roles. Needs `::Authentication`.
-    fn auth(self) -> Auth<Self> {
-        Auth::new(self)
-    }
-
-    /// What all of the user's sessions share. Needs `::PerUser`.
-    fn per_user(self) -> PerUser<Self> {
-        PerUser(self)
-    }
 }
 
-impl Flows for &mut State {
+impl Caller for &mut State {
     async fn invoke<T: DeserializeOwned>(self, method: &str, args: impl Serialize + Send) -> Result<T> {
         self.call(method, args).await
     }
 }
 
 #[cfg(feature = "session")]
-impl Flows for &starch::Session {
+impl Caller for &starch::Session {
     async fn invoke<T: DeserializeOwned>(self, method: &str, args: impl Serialize + Send) -> Result<T> {
         self.call(method, args).await
     }
+}
+
+/// The arguments of `flash.set` and `user.set`.
+#[derive(Serialize)]
+pub struct Pair<'a, T> {
+    pub key: &'a str,
+    pub value: T,
 }

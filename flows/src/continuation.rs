@@ -74,10 +74,10 @@ pub struct Link {
     pub uri: String,
 }
 
-/// A saved continuation.
+/// A continuation in a list, with its link.
 #[derive(Clone, Debug, Deserialize, PartialEq)]
 #[non_exhaustive]
-pub struct Listed {
+pub struct SavedContinuation {
     /// How to get to it.
     #[serde(flatten)]
     pub link: Link,
@@ -87,6 +87,8 @@ pub struct Listed {
 }
 
 /// Links that resume an action.
+#[derive(Debug)]
+#[must_use]
 pub struct Continuations<S>(pub(crate) S);
 
 impl<S: Flows> Continuations<S> {
@@ -106,7 +108,7 @@ impl<S: Flows> Continuations<S> {
     }
 
     /// Those of `group`, or all, oldest first.
-    pub async fn list(self, group: Option<&str>) -> Result<Vec<Listed>> {
+    pub async fn list(self, group: Option<&str>) -> Result<Vec<SavedContinuation>> {
         self.0.invoke("continuation.list", json!({"group": group})).await
     }
 

@@ -9,6 +9,8 @@ use crate::caller::Pair;
 use crate::{Flows, Object};
 
 /// Values that last until they are read.
+#[derive(Debug)]
+#[must_use]
 pub struct Flash<S>(pub(crate) S);
 
 impl<S: Flows> Flash<S> {

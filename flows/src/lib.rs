@@ -20,16 +20,20 @@ pub mod axum;
 mod caller;
 mod continuation;
 mod flash;
+mod flows;
 mod per_user;
 mod status;
 mod token;
 mod wizard;
 
 pub use auth::{Auth, User};
-pub use caller::{Flows, Object};
-pub use continuation::{Continuation, Continuations, Link, Listed};
+pub use continuation::{Continuation, Continuations, Link, SavedContinuation};
 pub use flash::Flash;
+pub use flows::Flows;
 pub use per_user::{PerUser, UserSession};
 pub use status::{Status, StatusMessages};
 pub use token::Tokens;
 pub use wizard::{Move, Step, StepKind, Wizard};
+
+/// A JSON object.
+pub type Object = serde_json::Map<String, serde_json::Value>;

@@ -25,6 +25,8 @@ pub struct UserSession {
 }
 
 /// What all of a user's sessions share. A change is [`Error::Refused`](starch::Error::Refused) if nobody is logged in.
+#[derive(Debug)]
+#[must_use]
 pub struct PerUser<S>(pub(crate) S);
 
 impl<S: Flows> PerUser<S> {

@@ -31,6 +31,8 @@ impl Status {
 }
 
 /// Messages that are tied to one redirect.
+#[derive(Debug)]
+#[must_use]
 pub struct StatusMessages<S>(pub(crate) S);
 
 impl<S: Flows> StatusMessages<S> {

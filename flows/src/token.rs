@@ -6,6 +6,8 @@ use starch::Result;
 use crate::Flows;
 
 /// One-time form tokens.
+#[derive(Debug)]
+#[must_use]
 pub struct Tokens<S>(pub(crate) S);
 
 impl<S: Flows> Tokens<S> {
@@ -20,7 +22,7 @@ impl<S: Flows> Tokens<S> {
     }
 
     /// The form field that carries a token: the option `request_name`.
-    pub async fn name(self) -> Result<String> {
+    pub async fn field_name(self) -> Result<String> {
         self.0.invoke("token.name", ()).await
     }
 }

@@ -86,11 +86,13 @@ pub struct Move {
     pub uri: Option<String>,
     /// The wizard's data.
     pub stash: Object,
-    /// Whether this move ends the wizard. Only one request ever makes that move.
+    /// Whether this move ends the wizard. [`Wizard::goto_next`] gives that move to one request only.
     pub done: bool,
 }
 
 /// A wizard at one position. Each method gives `None` if the id is unknown, expired or ahead of the visitor.
+#[derive(Debug)]
+#[must_use]
 pub struct Wizard<'a, S>(pub(crate) S, pub(crate) &'a str);
 
 impl<S: Flows> Wizard<'_, S> {

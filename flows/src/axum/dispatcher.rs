@@ -16,7 +16,7 @@ use tower::ServiceExt;
 
 use super::address::{escaped, see_other};
 use super::extract::session;
-use super::respond::moved;
+use super::respond::{moved, refusal};
 use super::{Expired, Stash};
 use crate::{Flows, Move, Object, StepKind};
 
@@ -68,20 +68,17 @@ impl Dispatcher {
         };
         for _ in 0..MAX_MOVES {
             match response.extensions_mut().remove::<Move>() {
-                Some(to) => response = with_cookies_of(&response.into_parts().0, self.step(&mut parts, to).await?),
-                None => return self.unless_expired(parts, response).await,
+                Some(to) => response = with_cookies_of(response, self.step(&mut parts, to).await?),
+                None => return Ok(self.unless_expired(parts, response).await),
             }
         }
         Err(Error::Invalid(format!("a request made {MAX_MOVES} moves of a wizard without an answer")).into())
     }
 
-    async fn unless_expired(&self, parts: Parts, response: Response) -> Result<Response> {
-        let (Some(Expired), Some(handler)) = (response.extensions().get(), &self.expired) else { return Ok(response) };
-        let mut page = handler.clone().oneshot(Request::from_parts(parts, Body::empty())).await?;
-        if page.status().is_success() {
-            *page.status_mut() = StatusCode::GONE;
-        }
-        Ok(page)
+    async fn unless_expired(&self, parts: Parts, response: Response) -> Response {
+        let (Some(Expired), Some(page)) = (response.extensions().get(), &self.expired) else { return response };
+        let page = refusal(page, Request::from_parts(parts, Body::empty()), StatusCode::GONE).await;
+        with_cookies_of(response, page)
     }
 
     async fn step(&self, parts: &mut Parts, to: Move) -> Result<Response> {
@@ -93,7 +90,7 @@ impl Dispatcher {
             true => see_other("/").into_response(),
             false => moved(session(parts).await?.wizard(&to.id).goto_next().await?),
         };
-        Ok(with_cookies_of(&response.into_parts().0, next))
+        Ok(with_cookies_of(response, next))
     }
 
     async fn resume(&self, parts: &mut Parts, id: &str) -> Result<Response> {
@@ -104,7 +101,7 @@ impl Dispatcher {
         if response.status() != StatusCode::NO_CONTENT {
             return Ok(response);
         }
-        Ok(with_cookies_of(&response.into_parts().0, see_other(saved.caller.as_deref().unwrap_or("/")).into_response()))
+        Ok(with_cookies_of(response, see_other(saved.caller.as_deref().unwrap_or("/")).into_response()))
     }
 
     async fn run(&self, parts: &Parts, address: &str, params: &Object, stash: Object) -> Result<Response> {
@@ -139,8 +136,8 @@ fn target(address: &str, params: &Object) -> String {
 }
 
 /// The app's own cookies survive the response that set them being replaced.
-fn with_cookies_of(replaced: &axum::http::response::Parts, mut response: Response) -> Response {
-    let both = [&replaced.headers, response.headers()].map(|headers| headers.get_all(header::SET_COOKIE));
+fn with_cookies_of(replaced: Response, mut response: Response) -> Response {
+    let both = [replaced.headers(), response.headers()].map(|headers| headers.get_all(header::SET_COOKIE));
     let cookies: Vec<_> = both.into_iter().flatten().map(|cookie| (header::SET_COOKIE, cookie.clone())).collect();
     response.headers_mut().remove(header::SET_COOKIE);
     response.headers_mut().extend(cookies);

@@ -1,42 +1,18 @@
-//! What handlers of flows take.
+//! What the handlers of pages and steps take.
 
-use axum::extract::{FromRequestParts, OptionalFromRequestParts};
-use axum::http::StatusCode;
+use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
-use axum::response::{IntoResponse, Redirect, Response};
+use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use starch::{Error, Rejection, Result, Session};
 
-use super::address::{local, param, see_other};
+use super::address::param;
 use super::respond::{Expired, moved};
-use crate::{Flows, Object, Status, User};
+use crate::{Flows, Object, Status};
 
 pub(super) async fn session(parts: &mut Parts) -> Result<Session, Rejection> {
     Session::from_request_parts(parts, &()).await
-}
-
-impl<S: Sync> OptionalFromRequestParts<S> for User {
-    type Rejection = Rejection;
-
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Option<Self>, Rejection> {
-        if let Some(user) = parts.extensions.get::<Self>() {
-            return Ok(Some(user.clone()));
-        }
-        let user = session(parts).await?.auth().user().await?;
-        // Guards and handlers then ask the realm once between them.
-        Ok(user.inspect(|user| drop(parts.extensions.insert(user.clone()))))
-    }
-}
-
-/// Answers 403 if nobody is logged in. [`Guard::login`](super::Guard::login) sends them to the login page instead.
-impl<S: Sync> FromRequestParts<S> for User {
-    type Rejection = Response;
-
-    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Response> {
-        let user = <Self as OptionalFromRequestParts<S>>::from_request_parts(parts, state).await;
-        user.map_err(IntoResponse::into_response)?.ok_or_else(|| (StatusCode::FORBIDDEN, "log in\n").into_response())
-    }
 }
 
 impl<S: Sync> FromRequestParts<S> for Status {
@@ -58,36 +34,6 @@ impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Flashed<T> {
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Rejection> {
         Ok(Self(session(parts).await?.flash().take().await?))
-    }
-}
-
-/// For the login handler: where [`Guard::login`](super::Guard::login) stopped the visitor. That is in the login page's
-/// `?cid=`, so let its form post to the page's own address.
-#[derive(Debug)]
-pub struct ReturnTo {
-    session: Session,
-    id: Option<String>,
-}
-
-impl ReturnTo {
-    pub(super) const PARAM: &str = "cid";
-
-    /// Redirects there, or to `fallback` if the visitor came by themselves.
-    pub async fn or(self, fallback: &str) -> Result<Redirect> {
-        let fallback = local(fallback)?;
-        let saved = match &self.id {
-            Some(id) => self.session.continuations().resume(id).await?,
-            None => None,
-        };
-        Ok(see_other(saved.as_ref().map_or(fallback.as_str(), |saved| &saved.action)))
-    }
-}
-
-impl<S: Sync> FromRequestParts<S> for ReturnTo {
-    type Rejection = Rejection;
-
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Rejection> {
-        Ok(Self { session: session(parts).await?, id: param(&parts.uri, Self::PARAM) })
     }
 }
 
@@ -119,7 +65,7 @@ impl WizardPage {
         self.next().await
     }
 
-    /// Goes to the page before.
+    /// Goes to the page before. The first page has none, and the answer is [`Expired`].
     pub async fn back(&self) -> Result<Response> {
         self.wizard().back().await.map(moved)
     }

@@ -2,23 +2,24 @@
 
 use std::pin::Pin;
 use std::sync::Arc;
+use std::task::{Context, Poll};
 
 use axum::RequestPartsExt;
 use axum::body::{Body, Bytes};
-use axum::extract::{FromRequest, OriginalUri, Request, State};
+use axum::extract::{FromRequest, Request};
 use axum::handler::Handler;
 use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
-use axum::middleware::{FromFn, Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response, Result};
 use axum::routing::{MethodRouter, any};
 use starch_ledger::LocalPath;
-use tower::{Layer, ServiceExt};
+use tower::{Layer, Service, ServiceExt};
 
-use super::ReturnTo;
-use super::address::{field, local, param, see_other};
+use super::address::{field, local, param};
 use super::extract::session;
-use crate::{Continuation, Flows, User};
+use super::login::to_login;
+use super::respond::refusal;
+use crate::{Flows, User};
 
 const TOKEN_HEADER: &str = "x-csrf-token";
 
@@ -42,8 +43,8 @@ impl Guard {
         Self { rule: Arc::new(rule), refusal: any(async move || refusal) }
     }
 
-    /// Sends a visitor who is not logged in to `page`, from where [`ReturnTo`] brings them back.
-    /// Needs `::Authentication` and `::Continuation`.
+    /// Sends a visitor who is not logged in to `page`, from where [`ReturnTo`](super::ReturnTo) brings them
+    /// back. Needs `::Authentication` and `::Continuation`.
     ///
     /// # Panics
     ///
@@ -69,42 +70,27 @@ impl Guard {
         Self { refusal: any(handler), ..self }
     }
 
-    async fn run(self, request: Request, next: Next) -> Result<Response> {
+    /// The request if it may pass, or else the answer to it.
+    async fn admit(&self, request: Request) -> Result<Request> {
         let (mut parts, mut body) = request.into_parts();
         let passes = match &*self.rule {
-            Rule::Token => parts.method.is_safe() || has_token(&mut parts, &mut body).await?,
-            rule => match (rule, parts.extract::<Option<User>>().await?) {
-                (Rule::Login(page), None) => return to_login(page, &mut parts).await,
-                (Rule::Roles(roles), user) => user.is_some_and(|user| roles.iter().all(|role| user.has_role(role))),
-                _ => true,
+            Rule::Login(page) => match parts.extract::<Option<User>>().await? {
+                Some(_) => true,
+                None => return Err(to_login(page, &session(&mut parts).await?, &parts).await?.into()),
             },
+            Rule::Roles(roles) => {
+                parts.extract::<Option<User>>().await?.is_some_and(|user| roles.iter().all(|role| user.has_role(role)))
+            }
+            Rule::Token => parts.method.is_safe() || has_token(&mut parts, &mut body).await?,
         };
         let request = Request::from_parts(parts, body);
-        if passes {
-            return Ok(next.run(request).await);
-        }
-        let Ok(mut response) = self.refusal.oneshot(request).await;
-        if response.status().is_success() {
-            *response.status_mut() = StatusCode::FORBIDDEN;
-        }
-        Ok(response)
+        if passes { Ok(request) } else { Err(refusal(&self.refusal, request, StatusCode::FORBIDDEN).await.into()) }
     }
-}
-
-/// A redirect cannot repeat a POST, so only a safe request is returned to.
-async fn to_login(page: &LocalPath, parts: &mut Parts) -> Result<Response> {
-    let uri = parts.extensions.get().map_or(&parts.uri, |OriginalUri(uri)| uri);
-    let wanted = uri.path_and_query().and_then(|wanted| local(wanted.as_str()).ok());
-    let Some(wanted) = wanted.filter(|_| parts.method.is_safe()) else {
-        return Ok(see_other(page.as_str()).into_response());
-    };
-    let link = session(parts).await?.continuations().save(&Continuation::new(wanted.as_str())).await?;
-    Ok(see_other(&page.with_param(ReturnTo::PARAM, &link.id)).into_response())
 }
 
 async fn has_token(parts: &mut Parts, body: &mut Body) -> Result<bool> {
     let session = session(parts).await?;
-    let name = session.tokens().name().await?;
+    let name = session.tokens().field_name().await?;
     let text_of = |header| parts.headers.get(header).and_then(|value| value.to_str().ok());
     let mut token = text_of(TOKEN_HEADER).map(str::to_owned).or_else(|| param(&parts.uri, &name));
     let media_type = text_of(header::CONTENT_TYPE.as_str()).and_then(|value| value.split(';').next());
@@ -118,13 +104,41 @@ async fn has_token(parts: &mut Parts, body: &mut Body) -> Result<bool> {
     Ok(session.tokens().validate(&token.unwrap_or_default()).await?)
 }
 
-type Run = fn(State<Guard>, Request, Next) -> Pin<Box<dyn Future<Output = Result<Response>> + Send>>;
-
 impl<S> Layer<S> for Guard {
-    type Service = FromFn<Run, Self, S, (State<Self>, Request)>;
+    type Service = Guarded<S>;
 
-    fn layer(&self, inner: S) -> Self::Service {
-        let run: Run = |State(guard), request, next| Box::pin(guard.run(request, next));
-        from_fn_with_state(self.clone(), run).layer(inner)
+    fn layer(&self, inner: S) -> Guarded<S> {
+        Guarded { guard: self.clone(), inner }
+    }
+}
+
+/// A service behind a [`Guard`].
+#[derive(Clone, Debug)]
+pub struct Guarded<S> {
+    guard: Guard,
+    inner: S,
+}
+
+impl<S> Service<Request> for Guarded<S>
+where
+    S: Service<Request, Response: IntoResponse, Future: Send> + Clone + Send + 'static,
+{
+    type Response = Response;
+    type Error = S::Error;
+    type Future = Pin<Box<dyn Future<Output = Result<Response, S::Error>> + Send>>;
+
+    /// Only a request that passes waits for the service.
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, request: Request) -> Self::Future {
+        let Self { guard, inner } = self.clone();
+        Box::pin(async move {
+            match guard.admit(request).await {
+                Ok(request) => inner.oneshot(request).await.map(IntoResponse::into_response),
+                Err(answer) => Ok(Result::<()>::Err(answer).into_response()),
+            }
+        })
     }
 }

@@ -19,9 +19,11 @@ mod address;
 mod dispatcher;
 mod extract;
 mod guard;
+mod login;
 mod respond;
 
 pub use dispatcher::Dispatcher;
-pub use extract::{Flashed, ReturnTo, Stash, WizardPage};
-pub use guard::Guard;
+pub use extract::{Flashed, Stash, WizardPage};
+pub use guard::{Guard, Guarded};
+pub use login::ReturnTo;
 pub use respond::{Expired, redirect_with};

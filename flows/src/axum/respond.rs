@@ -1,9 +1,12 @@
 //! What handlers of flows return.
 
 use axum::Extension;
+use axum::extract::Request;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect, Response};
+use axum::routing::MethodRouter;
 use starch::{Result, Session};
+use tower::ServiceExt;
 
 use super::address::{local, see_other};
 use crate::{Flows, Move, Status, StepKind};
@@ -41,4 +44,13 @@ impl IntoResponse for Move {
 /// The response for a move that may not exist.
 pub(super) fn moved(to: Option<Move>) -> Response {
     to.ok_or(Expired).into_response()
+}
+
+/// The app's own page for a refusal. A success gets `status`; a redirect or an error stays as it is.
+pub(super) async fn refusal(page: &MethodRouter, request: Request, status: StatusCode) -> Response {
+    let Ok(mut response) = page.clone().oneshot(request).await;
+    if response.status().is_success() {
+        *response.status_mut() = status;
+    }
+    response
 }

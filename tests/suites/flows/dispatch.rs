@@ -6,7 +6,7 @@ use axum::http::StatusCode;
 use axum::routing::{get, post};
 use serde_json::{Value, json};
 use starch::Session;
-use starch_flows::axum::{Dispatcher, Guard, Stash, WizardPage};
+use starch_flows::axum::{Dispatcher, Expired, Guard, Stash, WizardPage};
 use starch_flows::{Continuation, Flows};
 
 use crate::routed::Routed;
@@ -77,6 +77,30 @@ async fn dispatch_passes_through_the_routes_guards() {
     let (_, link) = app.post("/link", "/admin").await;
     assert_eq!(app.get(&link).await.0, 403);
     assert_eq!(app.post("/start", r#"[{"forward": "/admin"}]"#).await.0, 403);
+}
+
+#[tokio::test]
+async fn the_link_that_the_login_guard_saves_does_not_run_the_address_that_was_asked_for() {
+    let routes = Router::new()
+        .route("/pay", get(async |_: Stash| "paid").route_layer(Guard::login("/login")))
+        .route("/login", get(async || "a form"))
+        .route("/enter", post(async |session: Session| session.auth().login("ann", "mypass").await.map(drop)));
+    let mut app = Routed::new("", Dispatcher::new(routes).into_router()).await;
+    let (_, login) = app.get("/pay").await;
+    app.post("/enter", "").await;
+
+    assert_eq!(app.get(&login.replace("/login?cid=", "/continue/")).await, (200, "a form".into()));
+    assert_eq!(app.get("/pay").await.0, 410);
+}
+
+#[tokio::test]
+async fn a_cookie_that_a_forward_set_survives_the_expired_page() {
+    let gone = async || ([("set-cookie", "seen=1")], Expired);
+    let app = Dispatcher::new(routes().route("/gone", get(gone))).on_expired(async || "too late");
+    let mut app = Routed::new("", app.into_router()).await;
+
+    assert_eq!(app.post("/start", r#"[{"forward": "/gone"}]"#).await, (410, "too late".into()));
+    assert_eq!(app.headers["set-cookie"], "seen=1");
 }
 
 #[tokio::test]

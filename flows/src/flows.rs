@@ -1,0 +1,56 @@
+//! The way into each flow.
+
+use starch::{Result, State};
+
+use crate::caller::Caller;
+use crate::{Auth, Continuations, Flash, PerUser, StatusMessages, Step, Tokens, Wizard};
+
+/// The flows of a state or a session. Each call is atomic, and is in the store when it returns.
+///
+/// Only this crate implements it.
+pub trait Flows: Caller {
+    /// Values that last until they are read. Needs `::Flash`.
+    fn flash(self) -> Flash<Self> {
+        Flash(self)
+    }
+
+    /// Messages that are tied to one redirect. Needs `::StatusMessage`.
+    fn status(self) -> StatusMessages<Self> {
+        StatusMessages(self)
+    }
+
+    /// One-time form tokens. Needs `::RequestToken`.
+    fn tokens(self) -> Tokens<Self> {
+        Tokens(self)
+    }
+
+    /// Links that resume an action. Needs `::Continuation`.
+    fn continuations(self) -> Continuations<Self> {
+        Continuations(self)
+    }
+
+    /// Starts a wizard, and returns its id before the first step. Needs `::Wizard`.
+    fn start_wizard(self, steps: &[Step]) -> impl Future<Output = Result<String>> + Send {
+        self.invoke("wizard.start", serde_json::json!({"steps": steps}))
+    }
+
+    /// A wizard at the position that `id` stands for. Needs `::Wizard`.
+    fn wizard(self, id: &str) -> Wizard<'_, Self> {
+        Wizard(self, id)
+    }
+
+    /// Login, logout and roles. Needs `::Authentication`.
+    fn auth(self) -> Auth<Self> {
+        Auth::new(self)
+    }
+
+    /// What all of the user's sessions share. Needs `::PerUser`.
+    fn per_user(self) -> PerUser<Self> {
+        PerUser(self)
+    }
+}
+
+impl Flows for &mut State {}
+
+#[cfg(feature = "session")]
+impl Flows for &starch::Session {}

@@ -77,7 +77,9 @@ fn has_roles_wants_all_of_them() {
     ] {
         assert_eq!(visitors.each_mut().map(|one| one.call("auth.has_roles", json!({"roles": roles}))), expected);
     }
-    visitors[1].attempt("auth.has_roles", json!({"role": "admin"})).assert_error(400, &["roles"]);
+    let mistyped = visitors[1].attempt("auth.has_roles", json!({"role": "admin"}));
+    mistyped.assert_error(400, &["roles"]);
+    assert!(!mistyped.text.contains("column"), "{}", mistyped.text);
 }
 
 #[test]

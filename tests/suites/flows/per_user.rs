@@ -60,7 +60,9 @@ fn a_users_sessions_share_data_that_outlasts_them() {
 
     let mut nobody = site.visitor();
     assert_eq!((nobody.ask("user.get"), nobody.ask("user.sessions")), (Value::Null, json!([])));
-    nobody.attempt("user.set", json!({"key": "k", "value": 1})).assert_error(403, &["nobody is logged in"]);
+    nobody
+        .attempt("user.set", json!({"key": "k", "value": 1}))
+        .assert_error(403, &["nobody is logged in", "::Authentication"]);
 }
 
 #[test]

@@ -11,3 +11,4 @@ mod rig;
 mod sdk;
 mod states;
 mod statsd;
+mod trace;

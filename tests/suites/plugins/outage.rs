@@ -87,7 +87,7 @@ async fn a_call_that_hangs_is_an_error_once_the_timeout_has_passed() {
     sign_in(&manager, ID, 7).await;
 
     let _never_resumed = rig.pause_after(0);
-    assert_eq!(user_of(&manager, ID).await, Err(Error::Store("A: timed out after 0.05 s".into())));
+    assert_eq!(user_of(&manager, ID).await, Err(Error::Store("the store A failed: timed out after 0.05 s".into())));
     assert_eq!(user_of(&manager, ID).await.unwrap(), Some(7));
 }
 

@@ -140,7 +140,7 @@ impl Methods for PerUser {
             ("user.get", None) => {}
             ("user.sessions", Some(ticket)) => return self.sessions(&ticket).await,
             ("user.sessions", None) => return Json::of([(); 0]),
-            (_, None) => return Err(Error::refused("nobody is logged in")),
+            (_, None) => return Err(Error::refused("nobody is logged in through ::Authentication")),
             ("user.set", Some(ticket)) => self.set(&ticket, args.parse()?).await?,
             ("user.remove", Some(ticket)) => self.remove(&ticket, args.parse()?).await?,
             ("user.revoke_all", Some(ticket)) => self.revoke_all(&ticket, args.parse()?).await?,

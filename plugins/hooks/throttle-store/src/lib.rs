@@ -66,7 +66,7 @@ impl StoreHook for Throttle {
             return next.run(call).await;
         }
         if self.is_paused() {
-            return Ok(Reply::Unavailable(format!("{} is throttled after errors", self.store.name)));
+            return Ok(Reply::Unavailable(format!("the store {} is throttled after errors", self.store.name)));
         }
         let result = next.run(call).await;
         match &result {

@@ -26,7 +26,8 @@ impl StoreHook for Timeout {
     async fn around(&self, call: StoreCall<'_>, next: Next<'_>) -> Result<Reply> {
         // The store's own errors have its name already.
         let in_time = within(self.config.timeout, async { Ok(next.run(call).await) }).await;
-        in_time.map_err(|late| late.context(self.host.wrapped_store().map_or("", |store| &store.name)))?
+        let store = self.host.wrapped_store().map_or("", |store| &store.name);
+        in_time.map_err(|late| late.context(format_args!("the store {store} failed")))?
     }
 }
 

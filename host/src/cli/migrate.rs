@@ -3,8 +3,8 @@
 use futures_util::{StreamExt, TryStreamExt, stream};
 use starch_plugin_api::{Capabilities, Reply, StoreCall};
 
-use super::states::IN_FLIGHT;
-use super::{ConfigFile, print, progress};
+use super::output::states;
+use super::{ConfigFile, IN_FLIGHT, print, progress};
 use crate::{Error, Manager, Result};
 
 #[derive(Clone, Copy)]
@@ -65,12 +65,13 @@ pub async fn run(from: &ConfigFile, to: &ConfigFile) -> Result<()> {
     bar.finish_and_clear();
 
     let [copied, kept, ended, too_large] = counts;
-    print(format_args!("copied {copied} states; {kept} were already in the target; {ended} had ended"))?;
+    print(format_args!("copied {copied} {}; the target already had {kept}; {ended} had ended", states(copied)))?;
     finished.map_err(|error| Error::Store(format!("{error}\n  the migration stopped early; run it again")))?;
     target.flush().await?;
     if too_large > 0 {
         return Err(Error::TooLarge(format!(
-            "{too_large} states are too large for the target, and stay in the source alone"
+            "left {too_large} {} in the source alone, as too large for the target",
+            states(too_large)
         )));
     }
     Ok(())

@@ -1,11 +1,14 @@
 //! The `starch` command. Results go to stdout and logs to stderr. It exits 0 on success, 1 on failure, 2 on wrong usage.
 
+mod check;
 mod config;
 mod migrate;
 mod new;
 mod output;
 mod password;
 mod plugins;
+mod reap;
+mod serve;
 mod states;
 mod test;
 
@@ -15,12 +18,13 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use tracing::Level;
 
-use crate::{Error, Result};
+use crate::Result;
 use config::ConfigFile;
 use output::{print, progress};
 pub use plugins::own_options;
 
-const MAX_WORKERS: usize = 1024;
+/// How many store calls a long run keeps under way.
+const IN_FLIGHT: usize = 16;
 
 /// A session runtime that loads its store and plugins from shared libraries.
 #[derive(Parser)]
@@ -91,48 +95,14 @@ pub fn main() -> ExitCode {
 
 async fn run(command: Command, config: ConfigFile) -> Result<()> {
     match command {
-        Command::Serve { listen } => serve(&config, listen).await,
-        Command::Check => check(&config).await,
+        Command::Serve { listen } => serve::run(&config, listen).await,
+        Command::Check => check::run(&config).await,
         Command::Plugins { name, json } => plugins::run(&config, name.as_deref(), json).await,
         Command::New(args) => new::run(args),
         Command::Test => test::run(&config).await,
         Command::State(command) => states::run(&config.builder().build().await?, command).await,
         Command::Password => password::run(),
-        Command::Reap => reap(&config).await,
+        Command::Reap => reap::run(&config).await,
         Command::Migrate { to } => migrate::run(&config, &ConfigFile(Some(to))).await,
     }
-}
-
-async fn serve(config: &ConfigFile, listen: Option<String>) -> Result<()> {
-    let mut builder = config.builder();
-    builder.additions.metered = true;
-    let manager = builder.build().await?;
-    let mut runtime = tokio::runtime::Builder::new_multi_thread();
-    if let Some(workers) = manager.options().service.workers {
-        runtime.worker_threads(workers.get().min(MAX_WORKERS));
-    }
-    let runtime =
-        runtime.enable_all().build().map_err(|error| Error::Config(format!("cannot start the workers: {error}")))?;
-    let served = runtime.block_on(crate::service::serve(manager, listen));
-    runtime.shutdown_background();
-    served
-}
-
-async fn check(config: &ConfigFile) -> Result<()> {
-    let mut builder = config.builder();
-    builder.additions.may_look_around = true;
-    let manager = builder.build().await?;
-    manager.reach_stores().await?;
-    print(format_args!("{}ok: the config is valid, and every store answers", manager.pipeline()))
-}
-
-async fn reap(config: &ConfigFile) -> Result<()> {
-    let manager = config.builder().build().await?;
-    if !manager.needs_reaping() {
-        return print("nothing to reap: the store removes expired states by itself");
-    }
-    let bar = progress("reaped");
-    let reaped = manager.reap(|count| bar.inc(count)).await;
-    bar.finish_and_clear();
-    print(format_args!("reaped {} expired states", reaped?))
 }

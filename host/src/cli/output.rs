@@ -12,12 +12,23 @@ use tracing_subscriber::util::SubscriberInitExt;
 
 use crate::{Error, Result};
 
-/// Prints a line to stdout. A reader that has seen enough, such as `head`, ends the command quietly.
+/// Prints a line to stdout. If the reader has left, the command still runs to its end and exits with its own verdict.
 pub fn print(line: impl Display) -> Result<()> {
+    offer(line).map(drop)
+}
+
+/// Prints a line to stdout, and says whether anyone still reads it. `head` leaves once it has seen enough.
+pub fn offer(line: impl Display) -> Result<bool> {
     match writeln!(io::stdout(), "{line}") {
-        Err(error) if error.kind() == ErrorKind::BrokenPipe => std::process::exit(0),
-        written => written.map_err(|error| Error::Invalid(format!("cannot write the result: {error}"))),
+        Ok(()) => Ok(true),
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(false),
+        Err(error) => Err(Error::Invalid(format!("cannot write the result: {error}"))),
     }
+}
+
+/// The noun that goes with `count`.
+pub fn states(count: u64) -> &'static str {
+    if count == 1 { "state" } else { "states" }
 }
 
 /// Logs to stderr from `level` up, or as `RUST_LOG` says.

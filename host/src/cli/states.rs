@@ -6,14 +6,12 @@ use clap::Subcommand;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use starch_plugin_api::{Capabilities, Reply, StoreCall};
 
-use super::print;
+use super::output::offer;
+use super::{IN_FLIGHT, print};
 use crate::error::quoted;
 use crate::json::{Fault, Index};
 use crate::state::MAX_DEPTH;
 use crate::{Error, Manager, Result, Saved, State};
-
-/// How many store calls a long run keeps under way.
-pub const IN_FLIGHT: usize = 16;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -56,9 +54,14 @@ pub async fn run(manager: &Manager, command: Command) -> Result<()> {
     match command {
         Command::Get { id, key } => get(manager.state_with_id(id).await?, key.as_deref()).await?,
         Command::Set { id, what, value, expires } => {
-            set(manager.state_with_id(id).await?, object(what, value)?, expires).await?
+            let object = match value {
+                Some(value) => object_of_one(what, &value)?,
+                None if what == "-" => read_stdin(manager.options().max_state_bytes.get())?,
+                None => what,
+            };
+            set(manager.state_with_id(id).await?, object.trim_start_matches('\u{feff}'), expires).await?
         }
-        Command::Delete { id } => manager.state_with_id(id).await?.delete().await.and_then(|()| print("deleted"))?,
+        Command::Delete { id } => delete(manager.state_with_id(id).await?).await?,
         Command::List => list(manager).await?,
     }
     manager.flush().await
@@ -78,30 +81,37 @@ async fn get(mut state: State, key: Option<&str>) -> Result<()> {
     }
 }
 
-fn object(mut what: String, value: Option<String>) -> Result<String> {
-    if let Some(value) = value {
-        if !matches!(crate::json::check(&value, MAX_DEPTH), Err(Fault::Syntax(_))) {
-            return Ok(format!("{{{}:{value}}}", serde_json::Value::from(what)));
-        }
-        return Err(Error::Invalid(r#"the value is invalid JSON; text needs its own quotes, as in '"text"'"#.into()));
-    }
-    if what == "-" {
-        what.clear();
-        std::io::stdin()
-            .read_to_string(&mut what)
-            .map_err(|error| Error::Invalid(format!("cannot read stdin: {error}")))?;
-    }
-    Ok(what.trim_start_matches('\u{feff}').to_owned())
+async fn delete(mut state: State) -> Result<()> {
+    // A record that cannot be read is deleted all the same.
+    let is_absent = state.load_strictly().await.is_ok() && !state.in_store();
+    state.delete().await?;
+    print(if is_absent { "no live state had that id" } else { "deleted" })
 }
 
-async fn set(mut state: State, object: String, expires: Option<u64>) -> Result<()> {
-    let index = Index::new(&object, MAX_DEPTH + 1).map_err(|fault| match fault {
+fn object_of_one(key: String, value: &str) -> Result<String> {
+    if matches!(crate::json::check(value, MAX_DEPTH), Err(Fault::Syntax(_))) {
+        return Err(Error::Invalid(r#"the value is invalid JSON; text needs its own quotes, as in '"text"'"#.into()));
+    }
+    Ok(format!("{{{}:{value}}}", serde_json::Value::from(key)))
+}
+
+fn read_stdin(max_state_bytes: usize) -> Result<String> {
+    let mut input = Vec::new();
+    let read = std::io::stdin().take((max_state_bytes as u64).saturating_add(1)).read_to_end(&mut input);
+    if read.map_err(|error| Error::Invalid(format!("cannot read stdin: {error}")))? > max_state_bytes {
+        return Err(Error::TooLarge(format!("stdin has more than the {max_state_bytes} bytes of max_state_bytes")));
+    }
+    String::from_utf8(input).map_err(|_| Error::Invalid("stdin is not UTF-8 text".into()))
+}
+
+async fn set(mut state: State, object: &str, expires: Option<u64>) -> Result<()> {
+    let index = Index::new(object, MAX_DEPTH + 1).map_err(|fault| match fault {
         Fault::TooDeep => Error::TooLarge(format!("a value nests deeper than {MAX_DEPTH} levels")),
         _ => Error::Invalid(r#"give a JSON object such as '{"name":"text"}', or a key and a value"#.into()),
     })?;
     state.load_strictly().await?;
     let mut draft = state.draft().await?;
-    index.members(&object).try_for_each(|member| draft.insert_json(member.key, member.value.to_owned()))?;
+    index.members(object).try_for_each(|member| draft.insert_json(member.key, member.value.to_owned()))?;
     if let Some(expires) = expires {
         state.set_expires(expires).await?;
     }
@@ -126,8 +136,8 @@ async fn list(manager: &Manager) -> Result<()> {
         let mut checked =
             stream::iter(ids).map(async |id| is_live(&id).await.map(|is_live| (id, is_live))).buffered(IN_FLIGHT);
         while let Some((id, is_live)) = checked.try_next().await? {
-            if is_live {
-                print(id)?;
+            if is_live && !offer(id)? {
+                return Ok(());
             }
         }
     }

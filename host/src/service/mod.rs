@@ -9,6 +9,8 @@ mod failure;
 mod headers;
 mod listener;
 mod metrics;
+#[cfg(feature = "cli")]
+pub mod preflight;
 mod router;
 mod shapes;
 

@@ -1,3 +1,5 @@
+//! The commands of an operator: `check`, `state`, `reap` and `migrate`.
+
 use std::path::Path;
 
 use serde_json::json;
@@ -37,7 +39,8 @@ fn states_can_be_set_read_listed_and_deleted() {
     run(&["set", "a", "[1]"]).failure(&["JSON object"]);
     run(&["set", "a", "__STARCH_X__", "1"]).failure(&["reserved"]);
     run(&["get", "a/b"]).failure(&["malformed id"]);
-    run(&["delete", "a"]).success();
+    assert_eq!(run(&["delete", "a"]).success(), "deleted\n");
+    assert_eq!(run(&["delete", "typo"]).success(), "no live state had that id\n");
     run(&["get", "a"]).failure(&["no state has that id"]);
     assert_eq!(sorted_ids(&sandbox, "starch.toml"), ["b"]);
 }
@@ -84,9 +87,9 @@ async fn a_migration_keeps_each_states_life_and_logout_and_overwrites_nothing() 
     sandbox.run(&["state", "set", "both", "from", "\"new\"", "--config", "new.toml"]).success();
 
     let migrate = || sandbox.run(&["migrate", "--to", "new.toml"]).success();
-    assert_eq!(migrate(), "copied 3 states; 1 were already in the target; 0 had ended\n");
+    assert_eq!(migrate(), "copied 3 states; the target already had 1; 0 had ended\n");
     sandbox.run(&["state", "delete", "leaves"]).success();
-    assert_eq!(migrate(), "copied 0 states; 3 were already in the target; 1 had ended\n");
+    assert_eq!(migrate(), "copied 0 states; the target already had 3; 1 had ended\n");
     assert_eq!(sorted_ids(&sandbox, "new.toml"), ["both", "brief", "lasting"]);
 
     let later = || std::time::SystemTime::now() + std::time::Duration::from_secs(1001);
@@ -121,4 +124,37 @@ fn a_migration_into_memory_is_refused() {
     let sandbox = Sandbox::new(SQLITE);
     sandbox.write("new.toml", "store = '::Memory'");
     sandbox.run(&["migrate", "--to", "new.toml"]).failure(&["the copies would be lost"]);
+}
+
+#[test]
+fn a_reader_that_has_left_does_not_turn_a_failure_into_success() {
+    let sandbox = Sandbox::new("plugins = '::DisableStore'\nstore = { class = '::Memory', disable_set = true }");
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    Ran::of(sandbox.command().arg("test").stdout(writer)).failure(&["nothing could be checked"]);
+}
+
+#[test]
+fn an_object_is_read_from_stdin_but_no_further_than_the_limit() {
+    let sandbox = Sandbox::new(&format!("max_state_bytes = 500\n{SQLITE}"));
+    let set = |input: &Path| {
+        Ran::of(sandbox.command().args(["state", "set", "a", "-"]).stdin(std::fs::File::open(input).unwrap()))
+    };
+    sandbox.write("object.json", "\u{feff}{\"n\": 1}\r\n");
+    assert_eq!(set(&sandbox.path("object.json")).success(), "saved\n");
+    set(Path::new("/dev/zero")).failure(&["500 bytes", "max_state_bytes"]);
+    assert_eq!(sandbox.run(&["state", "get", "a"]).success(), "{\"n\":1}\n");
+}
+
+#[test]
+fn check_finds_what_would_keep_the_service_from_starting() {
+    let check = |config: &str| Sandbox::new(&format!("store = '::Memory'\n{config}")).run(&["check"]);
+    check("service.listen = '5000'").failure(&["listen under [service]", "HOST:PORT"]);
+    check("service.listen = '0.0.0.0:5000'").failure(&["without a token"]);
+    check("service.token = ''").failure(&["token under [service] is empty"]);
+    assert!(check("").success().contains("not for `starch serve`, since no plugin carries the id"));
+    for listen in ["0.0.0.0:5000", "unix:starch.sock"] {
+        let config = format!("plugins = '::CookieArgs'\nservice = {{ listen = '{listen}', token = 'secret' }}");
+        assert!(!check(&config).success().contains("note:"));
+    }
 }

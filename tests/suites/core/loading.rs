@@ -1,3 +1,5 @@
+//! From a name to a loaded library, and each way in which that is refused.
+
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 
@@ -93,7 +95,7 @@ fn the_search_goes_from_plugins_dir_to_the_linked_plugins_and_never_to_the_curre
         assert!(check().contains(&format!("({})", library.display())), "{folder}");
         fs::remove_file(library).unwrap();
     }
-    assert!(check().contains("store: ::Memory 1.0.0 (built-in)"));
+    assert!(check().contains(concat!("store: ::Memory ", env!("CARGO_PKG_VERSION"), " (built-in)")));
 }
 
 #[test]

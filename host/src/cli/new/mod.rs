@@ -1,5 +1,6 @@
 //! `starch new`: writes a crate for a store or a plugin.
 
+mod api;
 mod name;
 
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
@@ -26,7 +27,7 @@ pub struct Args {
     /// The crate's folder, which must be new or empty [default: the crate's name]
     #[arg(long, value_name = "DIR")]
     dir: Option<PathBuf>,
-    /// The folder of starch-plugin-api [default: the one that this starch was built from, or else the registry's]
+    /// The folder of starch-plugin-api [default: the one that this starch came with]
     #[arg(long, value_name = "PATH")]
     api_path: Option<PathBuf>,
 }
@@ -73,7 +74,7 @@ pub fn run(args: Args) -> Result<()> {
         ("{{word}}", &name.word),
         ("{{KEY}}", &name.library.to_uppercase()),
         // Last, since a path may hold anything.
-        ("{{api}}", &api_dependency(args.api_path.as_deref())?),
+        ("{{api}}", &api::dependency(args.api_path.as_deref())?),
     ];
     let fill = |text: &str| values.iter().fold(text.to_owned(), |text, (blank, value)| text.replace(blank, value));
 
@@ -95,28 +96,6 @@ pub fn run(args: Args) -> Result<()> {
         name.library,
         fill(template.usage),
     ))
-}
-
-/// The value of the manifest's dependency on the plugin API.
-fn api_dependency(given: Option<&Path>) -> Result<String> {
-    let built_from = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("plugin-api");
-    let folder = match given {
-        Some(path) => api_folder(path).or_else(|| api_folder(&path.join("plugin-api"))).ok_or_else(|| {
-            Error::Invalid(format!("--api-path: {path:?} does not hold the Cargo.toml of starch-plugin-api"))
-        })?,
-        None => match api_folder(&built_from) {
-            Some(folder) => folder,
-            None => return Ok(format!("{:?}", starch_plugin_api::API_VERSION)),
-        },
-    };
-    Ok(format!("{{ path = {} }}", toml::Value::String(folder)))
-}
-
-/// `path` as absolute text, if the plugin API is there.
-fn api_folder(path: &Path) -> Option<String> {
-    let manifest: toml::Table = fs::read_to_string(path.join("Cargo.toml")).ok()?.parse().ok()?;
-    let is_api = manifest.get("package")?.get("name")?.as_str()? == "starch-plugin-api";
-    path.canonicalize().ok().filter(|_| is_api)?.into_os_string().into_string().ok()
 }
 
 fn write_crate(dir: &Path, files: &[(String, String)]) -> Result<()> {

@@ -63,6 +63,18 @@ fn dependencies(metadata: &Value) -> Vec<&Value> {
         .collect()
 }
 
+/// The dependencies, if each has a licence that is allowed.
+fn audit(metadata: &Value) -> Result<Vec<&Value>> {
+    let packages = dependencies(metadata);
+    for package in &packages {
+        let (name, licence) = (text(&package["name"]), text(&package["license"]));
+        if !(is_permissive(licence) || (licence == "MPL-2.0" && UNDER_MPL.contains(&name))) {
+            return Err(format!("{name} is under {licence:?}, which is not allowed").into());
+        }
+    }
+    Ok(packages)
+}
+
 /// Each dependency with its licence, then each distinct licence file. It fails on a licence that is not allowed.
 pub fn notices() -> Result<String> {
     let manifest = concat!(env!("CARGO_MANIFEST_DIR"), "/Cargo.toml");
@@ -71,11 +83,8 @@ pub fn notices() -> Result<String> {
     let metadata = json_from(Command::new(env!("CARGO")).args(arguments))?;
 
     let (mut list, mut texts) = (String::new(), BTreeMap::<String, Vec<&str>>::new());
-    for package in dependencies(&metadata) {
+    for package in audit(&metadata)? {
         let (name, licence) = (text(&package["name"]), text(&package["license"]));
-        if !(is_permissive(licence) || (licence == "MPL-2.0" && UNDER_MPL.contains(&name))) {
-            return Err(format!("{name} is under {licence:?}, which is not allowed").into());
-        }
         list += &format!("{name} {}: {licence} {}\n", text(&package["version"]), text(&package["repository"]));
         for file in Path::new(text(&package["manifest_path"])).with_file_name("").read_dir()? {
             let (file, starts) = (file?, ["LICENSE", "LICENCE", "COPYING", "NOTICE"]);
@@ -91,7 +100,35 @@ pub fn notices() -> Result<String> {
 
 #[cfg(test)]
 mod tests {
-    use super::is_permissive;
+    use serde_json::{Value, json};
+
+    use super::{audit, is_permissive};
+
+    /// A published crate that depends on `direct`, which depends on `deep`.
+    fn metadata(kind: Value, licence_of_deep: Value) -> Value {
+        json!({
+            "packages": [
+                {"id": "ours"},
+                {"id": "direct", "name": "direct", "source": "registry", "license": "MIT"},
+                {"id": "deep", "name": "deep", "source": "registry", "license": licence_of_deep},
+            ],
+            "resolve": {"nodes": [
+                {"id": "ours", "deps": [{"pkg": "direct", "dep_kinds": [{"kind": kind}]}]},
+                {"id": "direct", "deps": [{"pkg": "deep", "dep_kinds": [{"kind": null}]}]},
+                {"id": "deep"},
+            ]},
+        })
+    }
+
+    #[test]
+    fn a_dependency_of_a_dependency_fails_the_audit_unless_only_tests_need_it() {
+        assert_eq!(audit(&metadata(Value::Null, json!("ISC"))).unwrap().len(), 2);
+        for licence in [json!("GPL-3.0"), json!("MPL-2.0"), Value::Null] {
+            let refusal = audit(&metadata(Value::Null, licence.clone())).unwrap_err().to_string();
+            assert!(refusal.starts_with("deep is under"), "{refusal}");
+            assert!(audit(&metadata(json!("dev"), licence)).unwrap().is_empty());
+        }
+    }
 
     #[test]
     fn an_expression_passes_only_if_permissive_licences_meet_it() {

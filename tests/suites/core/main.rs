@@ -11,7 +11,5 @@ mod memory;
 mod panics;
 mod proxies;
 mod races;
-mod readme;
-mod release;
 mod service;
 mod states;

@@ -1,3 +1,5 @@
+//! The example store and plugin.
+
 use serde_json::{Value, json};
 use starch_tests::{Sandbox, repository};
 

@@ -1,7 +1,10 @@
-//! The author's kit, used as an outsider would: `starch new`, `starch test`, the examples and the manual's code.
+//! The author's kit, used as an outsider would: `starch new`, `starch test`, the examples, the manual's code, the
+//! tarball, and libraries of plugin API 1.0.
 
 mod conformance;
 mod examples;
+mod frozen;
 mod manual;
 mod outside;
 mod scaffold;
+mod tarball;

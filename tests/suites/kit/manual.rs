@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use serde_json::json;
-use starch_tests::{Sandbox, Service, build_dir};
+use starch_tests::{Ran, Sandbox, Service, build_dir, repository};
 
 use crate::outside::{code_blocks, command, install, succeed, test_and_build};
 
@@ -35,6 +35,9 @@ fn another_toolchain() -> Option<String> {
 fn a_new_author_gets_from_nothing_to_serving_and_the_debug_library_loads_in_a_release_host() {
     let sandbox = Sandbox::empty();
     let steps = code_blocks("writing-a-store.md", "sh").remove(0);
+    for example in [code_blocks("../README.md", "sh").pop().unwrap(), code_blocks("../README.md", "toml").concat()] {
+        assert!(example.contains("Acme::Vault") && steps.contains(&example), "the README differs:\n{example}");
+    }
     let path = format!("{}:{}", build_dir().display(), std::env::var("PATH").unwrap());
     let mut shell = command("sh", &sandbox.path(""), "default");
     let printed = succeed(shell.env("PATH", path).args(["-ec", steps.strip_suffix("starch serve\n").unwrap()]));
@@ -52,13 +55,46 @@ fn a_new_author_gets_from_nothing_to_serving_and_the_debug_library_loads_in_a_re
 }
 
 #[test]
+fn the_readmes_first_command_serves_what_its_exchange_shows() {
+    let first = code_blocks("../README.md", "sh").remove(0);
+    // `tests/run` has made that build.
+    let serve = first.trim().strip_prefix("cargo build --release && ").unwrap();
+    let sandbox = Sandbox::empty();
+    std::fs::create_dir(sandbox.path("target")).unwrap();
+    std::os::unix::fs::symlink(release_host().parent().unwrap(), sandbox.path("target/release")).unwrap();
+    let shell = |line: &str| {
+        let mut shell = sandbox.command_of("sh".as_ref());
+        shell.args(["-c", line]);
+        shell
+    };
+    let service = Service::start(&mut shell(&format!("exec {serve} --listen 127.0.0.1:0")));
+
+    let exchange = code_blocks("../README.md", "console").concat();
+    let steps: Vec<_> = exchange.split("$ ").skip(1).map(|step| step.trim().rsplit_once('\n').unwrap()).collect();
+    assert_eq!(steps.len(), 2);
+    for (line, answer) in steps {
+        assert_eq!(Ran::of(&mut shell(&line.replace("http://127.0.0.1:5000", &service.url))).success(), answer);
+    }
+}
+
+#[test]
+fn the_readme_has_no_example_that_tests_do_not_run() {
+    let readme = std::fs::read_to_string(repository().join("README.md")).unwrap();
+    let languages: Vec<_> = readme.split("```").skip(1).step_by(2).filter_map(|block| block.lines().next()).collect();
+    assert_eq!(languages, ["sh", "console", "sh", "rust", "toml", "sh"]);
+    assert_eq!(code_blocks("../README.md", "sh")[1], "tests/run\n");
+    // The suite `web` compiles that page's program, and logs in to it.
+    assert!(code_blocks("axum.md", "rust").concat().contains(&code_blocks("../README.md", "rust").concat()));
+}
+
+#[test]
 fn a_store_from_another_toolchain_loads_in_a_release_host() {
     let Some(toolchain) = another_toolchain() else { return eprintln!("no other toolchain is installed") };
     let sandbox = Sandbox::new("plugins = \"::CookieArgs\"\nstore = \"Acme::Abroad\"");
     sandbox.run(&["new", "store", "Acme::Abroad"]).success();
     let dir = sandbox.path("acme-abroad");
     // Another compiler may have other warnings.
-    starch_tests::Ran::of(command("rustup", &dir, &toolchain).args(["run", &toolchain, "cargo", "build"])).success();
+    Ran::of(command("rustup", &dir, &toolchain).args(["run", &toolchain, "cargo", "build"])).success();
     install(&dir, "acme_abroad", &sandbox);
 
     serves_a_session(sandbox.command_of(&release_host()));

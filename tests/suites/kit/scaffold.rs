@@ -1,7 +1,7 @@
 //! `starch new`.
 
 use serde_json::json;
-use starch_tests::{Sandbox, repository};
+use starch_tests::{Ran, Sandbox, build_dir, repository};
 
 use crate::outside::{install, test_and_build};
 
@@ -40,4 +40,25 @@ fn a_folder_that_is_not_empty_is_left_as_it_is() {
     sandbox.write("Cargo.toml", "mine");
     sandbox.run(&["new", "store", "Acme::Vault", "--dir", "."]).failure(&["is not empty"]);
     assert_eq!(std::fs::read_to_string(sandbox.path("Cargo.toml")).unwrap(), "mine");
+}
+
+#[test]
+fn a_starch_that_cargo_installed_from_git_names_that_repository_and_commit() {
+    let sandbox = Sandbox::empty();
+    std::fs::create_dir(sandbox.path("bin")).unwrap();
+    // Copied by a child: a file that this process had open for writing may not be executable yet.
+    Ran::of(sandbox.command_of("cp".as_ref()).arg(build_dir().join("starch")).arg("bin")).success();
+    let version = env!("CARGO_PKG_VERSION");
+    let installed = format!(
+        r#"[v1]
+        "other 1.0.0 (git+file:///srv/other#1111111)" = ["other"]
+        "starch-host {version} (git+file:///srv/my%20starch?branch=main#0123abc)" = ["starch"]"#
+    );
+    sandbox.write(".crates.toml", installed);
+    Ran::of(sandbox.command_of(&sandbox.path("bin/starch")).args(["new", "store", "Vault"])).success();
+    let manifest = std::fs::read_to_string(sandbox.path("vault/Cargo.toml")).unwrap();
+    assert!(
+        manifest.contains(r#"starch-plugin-api = { git = "file:///srv/my%20starch", rev = "0123abc" }"#),
+        "{manifest}"
+    );
 }

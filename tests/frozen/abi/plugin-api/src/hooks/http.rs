@@ -1,0 +1,170 @@
+//! Hooks that carry a state's id in requests and responses.
+
+use crate::wire::code::http as code;
+use crate::wire::{Message, Port, View};
+use crate::{Expires, Result};
+
+/// Finds ids in requests and sends them in responses, for the service and all middleware alike. Of several such plugins,
+/// the one listed first is asked first.
+pub trait HttpHook: Send + Sync + 'static {
+    /// Whether [`Request::form`] is needed. Middleware then reads form bodies before the app does.
+    const READS_FORM: bool = false;
+
+    /// Looks for ids. This runs for every request, so keep it quick.
+    fn on_request(&self, request: &Request<'_>, found: &mut Found) -> Result<()>;
+
+    /// Adds to a response. This runs if the request used its state, or if `on_request` left a note.
+    fn on_response(&self, response: &mut Response<'_>) -> Result<()>;
+
+    /// Returns another body, if [`Response::want_body`] was called and the body is small enough to hold.
+    fn rewrite_body(&self, response: &Response<'_>, body: &[u8]) -> Result<Option<Vec<u8>>> {
+        let _ = (response, body);
+        Ok(None)
+    }
+}
+
+fn headers<'a>(port: &'a Port<'_>, name: &'a str) -> impl Iterator<Item = &'a [u8]> {
+    (0..).map_while(move |index| port.read(code::HEADER, name, index).map(View::bytes))
+}
+
+/// A visitor's request.
+pub struct Request<'a>(pub(crate) Port<'a>);
+
+impl Request<'_> {
+    /// The values of the header `name`, which must be in lower case.
+    pub fn headers<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a [u8]> {
+        headers(&self.0, name)
+    }
+
+    /// The path and query, or a whole URL. Empty if a client of the service did not give it.
+    pub fn uri(&self) -> &str {
+        self.0.read(code::URI, "", 0).map_or("", View::text)
+    }
+
+    /// The URL-encoded form in the body, if there is one. See [`HttpHook::READS_FORM`].
+    pub fn form(&self) -> Option<&[u8]> {
+        self.0.read(code::FORM, "", 0).map(View::bytes)
+    }
+}
+
+/// What a plugin found in a request.
+#[derive(Default)]
+pub struct Found {
+    pub(crate) ids: String,
+    pub(crate) uri: Option<String>,
+    pub(crate) note: Option<String>,
+}
+
+impl Found {
+    /// Offers an id. The host ignores malformed ones, and uses the first that its store has.
+    #[inline]
+    pub fn id(&mut self, id: &str) {
+        if !id.contains('\n') {
+            if self.ids.is_empty() {
+                self.ids = String::with_capacity(id.len() + 1);
+            }
+            self.ids.push_str(id);
+            self.ids.push('\n');
+        }
+    }
+
+    /// Has the app see `uri` instead of the request's own.
+    pub fn route_as(&mut self, uri: String) {
+        self.uri = Some(uri);
+    }
+
+    /// Keeps text for this plugin's [`Response::note`].
+    pub fn note(&mut self, note: String) {
+        self.note = Some(note);
+    }
+}
+
+/// What the visitor has to be told about the id.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[non_exhaustive]
+pub enum IdChange {
+    /// Nothing.
+    None,
+    /// Send the id: it is new, or its life starts again.
+    Send,
+    /// The state was deleted.
+    Forget,
+}
+
+/// The response to a request. In the service it has no status, body or headers of the app's.
+pub struct Response<'a>(pub(crate) Port<'a>);
+
+impl Response<'_> {
+    #[inline]
+    fn flag(&self, flag: u64) -> bool {
+        self.0.read(code::FLAGS, "", 0).is_some_and(|flags| flags.number() & flag != 0)
+    }
+
+    /// What the visitor has to be told.
+    #[inline]
+    pub fn change(&self) -> IdChange {
+        match (self.flag(code::SEND_ID), self.flag(code::FORGET_ID)) {
+            (true, _) => IdChange::Send,
+            (_, true) => IdChange::Forget,
+            _ => IdChange::None,
+        }
+    }
+
+    /// The id that the visitor goes on with: that of a stored or degraded state, or, if the request did not use its
+    /// state, the first one offered.
+    #[inline]
+    pub fn id(&self) -> Option<&str> {
+        self.0.read(code::ID, "", 0).map(View::text)
+    }
+
+    /// The state's duration.
+    #[inline]
+    pub fn expires(&self) -> Expires {
+        Expires::from_secs(self.0.read(code::EXPIRES, "", 0).map_or(0, View::number))
+    }
+
+    /// Whether the request used its state, so that the response may depend on it.
+    pub fn used_state(&self) -> bool {
+        self.flag(code::USED_STATE)
+    }
+
+    /// Whether another plugin found an id in the request.
+    pub fn found_elsewhere(&self) -> bool {
+        self.flag(code::FOUND_ELSEWHERE)
+    }
+
+    /// What this plugin gave to [`Found::note`].
+    pub fn note(&self) -> Option<&str> {
+        self.0.read(code::NOTE, "", 0).map(View::text)
+    }
+
+    /// The status code.
+    pub fn status(&self) -> Option<u16> {
+        self.0.read(code::STATUS, "", 0).and_then(|status| status.number().try_into().ok())
+    }
+
+    /// The values of the header `name`, which must be in lower case.
+    pub fn headers<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a [u8]> {
+        headers(&self.0, name)
+    }
+
+    /// Adds a header beside any of the same name. A control character in it is an error.
+    pub fn add_header(&mut self, name: &str, value: &str) -> Result<()> {
+        self.0.write(Message::new(code::ADD_HEADER).with_name(name).with_text(value)).map(drop)
+    }
+
+    /// Sets a header in place of any of the same name. A control character in it is an error.
+    pub fn set_header(&mut self, name: &str, value: &str) -> Result<()> {
+        self.0.write(Message::new(code::SET_HEADER).with_name(name).with_text(value)).map(drop)
+    }
+
+    /// Tells caches that the response depends on the request header `name`. The service leaves this to its clients.
+    pub fn vary(&mut self, name: &str) -> Result<()> {
+        self.0.write(Message::new(code::VARY).with_name(name)).map(drop)
+    }
+
+    /// Asks for [`HttpHook::rewrite_body`] to be called.
+    pub fn want_body(&mut self) -> Result<()> {
+        self.0.write(Message::new(code::WANT_BODY)).map(drop)
+    }
+}

@@ -1,0 +1,77 @@
+//! Hooks around the operations of a state.
+
+use crate::{Result, State};
+
+macro_rules! operations {
+    ($($(#[$doc:meta])* $variant:ident = $code:literal $name:literal,)*) => {
+        /// An operation on a state.
+        #[derive(Clone, Copy, Debug, Eq, PartialEq)]
+        #[non_exhaustive]
+        pub enum Operation {
+            $($(#[$doc])* $variant = $code,)*
+        }
+
+        impl Operation {
+            /// Every operation that this version of the API knows.
+            pub const ALL: &'static [Self] = &[$(Self::$variant),*];
+
+            /// Its name, such as `reset_id`.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+        }
+    };
+}
+
+operations! {
+    /// A state is opened by its id. Hooking this makes middleware open the visitor's state on every request.
+    Open = 0 "open",
+    /// The state is read from the store, for the first time or in a reload.
+    Load = 1 "load",
+    /// The state is saved. This is hooked even if it is clean, and for each attempt of an update or call.
+    Save = 2 "save",
+    /// The state is removed from the store.
+    Delete = 3 "delete",
+    /// Changes are dropped, and the state is read again.
+    Reload = 4 "reload",
+    /// Changes are dropped.
+    Rollback = 5 "rollback",
+    /// The data is emptied.
+    Clear = 6 "clear",
+    /// The data is taken as unchanged.
+    MarkClean = 7 "mark_clean",
+    /// The next save is forced.
+    MarkDirty = 8 "mark_dirty",
+    /// The state gets a duration of its own.
+    SetExpires = 9 "set_expires",
+    /// The state goes back to the manager's duration.
+    ResetExpires = 10 "reset_expires",
+    /// The state gets a new id.
+    ResetId = 11 "reset_id",
+    /// The state is read, changed and written atomically.
+    Update = 12 "update",
+    /// A plugin's method is called.
+    Call = 13 "call",
+}
+
+/// Hooks the operations of every state. A later plugin wraps the earlier ones: its `before` runs first, its `after` last.
+///
+/// What a hook itself does to the state is not hooked, except [`State::load`].
+pub trait StateHook: Send + Sync + 'static {
+    /// The operations to be called for. The others cost nothing.
+    const OPERATIONS: &'static [Operation];
+
+    /// Runs before the operation. An error, such as [`Error::refused`](crate::Error::refused), vetoes it.
+    fn before(&self, operation: Operation, state: &mut State<'_>) -> impl Future<Output = Result<()>> + Send {
+        let _ = (operation, state);
+        async { Ok(()) }
+    }
+
+    /// Runs after the operation succeeded. An error reaches the caller, but undoes nothing in the store.
+    fn after(&self, operation: Operation, state: &mut State<'_>) -> impl Future<Output = Result<()>> + Send {
+        let _ = (operation, state);
+        async { Ok(()) }
+    }
+}

@@ -1,0 +1,141 @@
+//! A state as a plugin sees it.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::wire::code::state as code;
+use crate::wire::{Message, Port, View};
+use crate::{Error, Expires, Json, Result};
+
+/// The state that a hook or method is called for.
+///
+/// A plugin sees every key. It keeps its own under names that start with `__STARCH_`, which apps can neither see nor
+/// change. In a method the state is loaded; a hook calls [`load`](Self::load) before it touches the data.
+pub struct State<'a>(pub(crate) Port<'a>);
+
+impl State<'_> {
+    fn number(&self, code: u32) -> Option<u64> {
+        self.0.read(code, "", 0).map(View::number)
+    }
+
+    fn flag(&self, flag: u64) -> bool {
+        self.number(code::FLAGS).is_some_and(|flags| flags & flag != 0)
+    }
+
+    fn write(&mut self, message: Message<'_>) -> Result<()> {
+        self.0.write(message).map(drop)
+    }
+
+    /// The id.
+    pub fn id(&self) -> &str {
+        self.0.read(code::ID, "", 0).map_or("", View::text)
+    }
+
+    /// Whether the data is at hand. That of a new state always is.
+    pub fn is_loaded(&self) -> bool {
+        self.flag(code::IS_LOADED)
+    }
+
+    /// Whether the store had it when it was last read or written.
+    pub fn in_store(&self) -> bool {
+        self.flag(code::IN_STORE)
+    }
+
+    /// Whether a save would write.
+    pub fn is_dirty(&self) -> bool {
+        self.flag(code::IS_DIRTY)
+    }
+
+    /// Whether it was deleted.
+    pub fn is_deleted(&self) -> bool {
+        self.flag(code::IS_DELETED)
+    }
+
+    /// Whether a failed read was swallowed, so that it is empty and will not be written.
+    pub fn is_degraded(&self) -> bool {
+        self.flag(code::IS_DEGRADED)
+    }
+
+    /// Its duration. Until it is loaded, that is the manager's.
+    pub fn expires(&self) -> Expires {
+        Expires::from_secs(self.number(code::EXPIRES).unwrap_or(0))
+    }
+
+    /// The epoch second of its first save, if it is loaded and was ever saved.
+    pub fn created(&self) -> Option<u64> {
+        self.number(code::CREATED)
+    }
+
+    /// The epoch second of its last save, if it is loaded and was ever saved.
+    pub fn modified(&self) -> Option<u64> {
+        self.number(code::MODIFIED)
+    }
+
+    /// Reads it from the store, unless it is loaded.
+    pub async fn load(&mut self) -> Result<()> {
+        self.0.run(Message::new(code::LOAD)).await.map(drop)
+    }
+
+    /// The value of `key`. Use `Box<RawValue>` to keep JSON exactly as it is.
+    pub fn get<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
+        match self.0.read(code::GET, key, 0) {
+            Some(json) => serde_json::from_str(json.text())
+                .map(Some)
+                .map_err(|_| Error::new(format_args!("the value of {key:?} is no {}", std::any::type_name::<T>()))),
+            None if self.is_loaded() => Ok(None),
+            None => Err(Error::new("the state is not loaded: call `state.load().await` first")),
+        }
+    }
+
+    /// Sets `key`.
+    pub fn insert(&mut self, key: &str, value: impl Serialize) -> Result<()> {
+        self.write(Message::new(code::INSERT).with_name(key).with_text(&serde_json::to_string(&value)?))
+    }
+
+    /// Removes `key`.
+    pub fn remove(&mut self, key: &str) -> Result<()> {
+        self.write(Message::new(code::REMOVE).with_name(key))
+    }
+
+    /// The app's keys, as a JSON object.
+    pub fn data(&mut self) -> Result<Json> {
+        Ok(Json(self.0.write(Message::new(code::DATA))?.text().to_owned()))
+    }
+
+    /// Removes the app's keys and every plugin's.
+    pub fn clear(&mut self) -> Result<()> {
+        self.write(Message::new(code::CLEAR))
+    }
+
+    /// Makes the next save write, even if nothing changed.
+    pub fn mark_dirty(&mut self) -> Result<()> {
+        self.write(Message::new(code::MARK_DIRTY))
+    }
+
+    /// Gives it a duration of its own.
+    pub fn set_expires(&mut self, expires: Expires) -> Result<()> {
+        self.write(Message::new(code::SET_EXPIRES).with_number(expires.as_secs()))
+    }
+
+    /// Gives it a new id, which takes effect in the store at the next save.
+    pub fn reset_id(&mut self) -> Result<()> {
+        self.write(Message::new(code::RESET_ID))
+    }
+
+    /// After a load: makes the host treat the record as logged out, without writing anything.
+    pub fn revoke(&mut self) -> Result<()> {
+        self.write(Message::new(code::REVOKE))
+    }
+
+    /// Removes it from the store, now.
+    pub async fn delete(&mut self) -> Result<()> {
+        self.0.run(Message::new(code::DELETE)).await.map(drop)
+    }
+
+    /// Runs another plugin's method on it. Its changes are saved together with the caller's.
+    pub async fn call(&mut self, method: &str, args: &(impl Serialize + Sync)) -> Result<Json> {
+        let args = serde_json::to_string(args)?;
+        let answer = self.0.run(Message::new(code::CALL).with_name(method).with_text(&args)).await?;
+        Ok(Json(answer.text().to_owned()))
+    }
+}

@@ -1,0 +1,147 @@
+//! The services that the host offers a plugin: logging, the clock, and stores.
+
+use std::fmt::Display;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::wire::code::host;
+use crate::wire::{Context, Handle, Message, Port};
+use crate::{Capabilities, Error, ErrorKind, Expires, Namespace, Reply, Result, StoreCall, StoreConfig, StoreHandle};
+
+/// How much a log line matters.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[non_exhaustive]
+pub enum Level {
+    /// Something failed.
+    Error = 1,
+    /// Something may need attention.
+    Warn = 2,
+    /// The lowest level that `starch serve` prints by default.
+    Info = 3,
+    /// Detail for whoever is looking into a fault.
+    Debug = 4,
+}
+
+/// The store that a [`StoreHook`](crate::StoreHook) is being built for.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[non_exhaustive]
+pub struct WrappedStore {
+    /// Its class without a leading `::`, such as `Memory` or `Acme::Vault`.
+    pub name: String,
+    /// Whether it is made of other stores, which are wrapped too.
+    pub has_sub_stores: bool,
+}
+
+/// The host, as a plugin sees it. Cheap to clone.
+#[derive(Clone)]
+pub struct Host {
+    object: Handle,
+    context: Arc<Context>,
+}
+
+impl Host {
+    pub(crate) fn connect(object: Handle) -> Result<Self> {
+        let context = serde_json::from_str(object.ask(Message::new(host::CONTEXT), Port::none())?.text())?;
+        Ok(Self { object, context: Arc::new(context) })
+    }
+
+    #[inline]
+    fn number(&self, message: Message<'_>) -> u64 {
+        self.object.ask(message, Port::none()).map_or(0, |answer| answer.number())
+    }
+
+    /// Writes a line to the host's log. It is formatted only if that level is on, and control characters are escaped.
+    pub fn log(&self, level: Level, line: impl Display) {
+        if self.number(Message::new(host::LOG_ENABLED).with_number(level as u64)) != 0 {
+            self.number(Message::new(host::LOG).with_number(level as u64).with_text(&line.to_string()));
+        }
+    }
+
+    /// Tells the operator something about the config. Call it from a constructor: `starch check` prints it, and
+    /// `starch serve` logs it at start-up.
+    pub fn notice(&self, notice: impl Display) {
+        self.number(Message::new(host::NOTICE).with_text(&notice.to_string()));
+    }
+
+    /// The time since the epoch by the host's clock, which tests can move.
+    #[inline]
+    pub fn now(&self) -> Duration {
+        Duration::from_millis(self.number(Message::new(host::NOW)))
+    }
+
+    /// The folder that relative paths start at. `PathBuf` options are already resolved against it.
+    pub fn config_dir(&self) -> &Path {
+        &self.context.config_dir
+    }
+
+    /// Reads a text file as the host reads its config: in any usual encoding, up to 1 MiB, relative to the config.
+    pub fn read_text(&self, path: &str) -> Result<String> {
+        Ok(self.object.ask(Message::new(host::READ_TEXT).with_text(path), Port::none())?.text().to_owned())
+    }
+
+    /// For a [`StoreHook`](crate::StoreHook), the store that it wraps.
+    pub fn wrapped_store(&self) -> Option<&WrappedStore> {
+        self.context.wrapped.as_ref()
+    }
+
+    /// Builds another store. Opened by a store, it is a sub-store: it inherits options, and store plugins wrap it.
+    /// Opened by a plugin, it stands alone.
+    pub async fn open_store(&self, config: &StoreConfig) -> Result<StoreHandle> {
+        let table = serde_json::to_string(config)?;
+        let answer = self.object.run(Message::new(host::OPEN_STORE).with_text(&table), Port::none()).await?;
+        let capabilities = Capabilities::from_bits(answer.number());
+        let object = answer.into_object().ok_or_else(|| Error::new("the host opened no store"))?;
+        Ok(StoreHandle::from_parts(object, capabilities))
+    }
+
+    /// A part of the manager's store for the plugin's own records. It can be used once the manager has started.
+    pub fn space(&self, name: &str) -> Space {
+        let namespace = Namespace::new(&self.context.namespace, &self.context.key_separator);
+        Space { root: self.object.clone(), namespace, prefix: format!("{name}~") }
+    }
+}
+
+/// Records that a plugin keeps beside the states, through the same store plugins.
+///
+/// Their ids are `SPACE~NAME` in the manager's namespace. No state id has a `~`, so no visitor can open one, and a
+/// migration copies them with the states. A failure is always raised, even where a plugin swallows store errors.
+#[derive(Clone)]
+pub struct Space {
+    root: Handle,
+    namespace: Namespace,
+    prefix: String,
+}
+
+impl Space {
+    async fn run(&self, call: StoreCall<'_>) -> Result<Reply> {
+        self.root.store(call).await.and_then(Reply::available).map_err(|error| match error.kind() {
+            ErrorKind::Failed => Error::of_kind(ErrorKind::Store, error),
+            _ => error,
+        })
+    }
+
+    /// The record called `name`.
+    pub async fn get(&self, name: &str) -> Result<Option<crate::Record>> {
+        let key = self.namespace.key(&format!("{}{name}", self.prefix));
+        Ok(match self.run(StoreCall::get(key.as_key())).await? {
+            Reply::Found(record) => Some(record),
+            _ => None,
+        })
+    }
+
+    /// Writes `data` if the record is still `expected` (`None`: absent), and says whether it did.
+    pub async fn swap(
+        &self,
+        name: &str,
+        expected: Option<&crate::Record>,
+        data: &str,
+        expires: Expires,
+    ) -> Result<bool> {
+        let key = self.namespace.key(&format!("{}{name}", self.prefix));
+        let call = StoreCall::swap(key.as_key(), expected.map(crate::Record::stored), data, expires);
+        Ok(self.run(call).await?.is_done())
+    }
+}

@@ -1,0 +1,84 @@
+//! Write stores and plugins for Starch in safe Rust.
+//!
+//! A plugin is a `cdylib` crate that implements some of these traits and names them in an export macro. Built against
+//! any 1.x version of this crate, it loads in every later 1.x host.
+//!
+//! | to | implement | export with |
+//! | --- | --- | --- |
+//! | keep records | [`Store`] or [`BlockingStore`] | [`export_store!`] |
+//! | combine or choose stores | [`CompositeStore`], [`StoreAlias`] | [`export_store!`] |
+//! | wrap store calls | [`StoreHook`] | [`export_plugin!`] |
+//! | hook the manager or a state | [`ManagerHook`], [`StateHook`] | [`export_plugin!`] |
+//! | carry ids in requests and responses | [`HttpHook`] | [`export_plugin!`] |
+//! | add methods to states | [`Methods`] | [`export_plugin!`] |
+//! | name other plugins | [`Bundle`] | [`export_plugin!`] |
+//! | supply config values | [`Proxy`] | [`export_plugin!`] or [`export_proxy!`] |
+//!
+//! Each exported type also implements [`Configure`], which builds it from its declared [`Options`].
+//!
+//! ```
+//! use starch_plugin_api::{Configure, Host, Next, Options, Reply, Result, Seconds, StoreCall, StoreHook};
+//!
+//! #[derive(serde::Deserialize, Options)]
+//! struct Config {
+//!     /// Seconds that a call may take.
+//!     #[option(default = 2)]
+//!     patience: Seconds,
+//! }
+//!
+//! struct Patience(Config);
+//!
+//! impl Configure for Patience {
+//!     type Config = Config;
+//!
+//!     async fn new(config: Config, _: Host) -> Result<Self> {
+//!         Ok(Self(config))
+//!     }
+//! }
+//!
+//! impl StoreHook for Patience {
+//!     async fn around(&self, call: StoreCall<'_>, next: Next<'_>) -> Result<Reply> {
+//!         starch_plugin_api::within(self.0.patience, next.run(call)).await
+//!     }
+//! }
+//!
+//! starch_plugin_api::export_plugin!("Acme::Patience", store: Patience);
+//! ```
+
+#[allow(unsafe_code, missing_docs)]
+mod abi;
+mod configure;
+mod error;
+mod export;
+mod hooks;
+mod host;
+mod options;
+mod runtime;
+mod store;
+#[doc(hidden)]
+pub mod wire;
+
+pub use configure::Configure;
+pub use error::{Error, ErrorKind, Result};
+pub use hooks::*;
+pub use host::{Host, Level, Space, WrappedStore};
+pub use options::{OptionKind, OptionSpec, OptionType, Options, Seconds, Secret, StoreConfig};
+pub use runtime::{run_blocking, sleep, spawn, within};
+pub use serde_json::{Value, json, value::RawValue};
+/// Declares a struct's fields as options, or an enum's variants as an option's choices.
+///
+/// A field's doc comment is its help, and its type says how the host checks and converts what people type (see
+/// [`OptionType`]). A field is required unless it is an `Option` or has a default.
+///
+/// | attribute | effect |
+/// | --- | --- |
+/// | `#[option(default = 60)]` | the default, as a user would write it |
+/// | `#[serde(default)]` | the default is zero, false or empty |
+/// | `#[option(inherited)]` | sub-stores take the value of the store above them |
+/// | `#[option(top_level)]` | a store's option that may also stand at the top level, for every store |
+/// | `#[serde(flatten)]` | includes the options of another struct |
+pub use starch_plugin_macros::Options;
+pub use store::*;
+
+/// The version of the plugin API.
+pub const API_VERSION: &str = env!("CARGO_PKG_VERSION");

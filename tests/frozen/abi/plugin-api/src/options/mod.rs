@@ -1,0 +1,81 @@
+//! Declared options, from which the host validates, converts and documents a config.
+
+mod kind;
+mod values;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+pub use kind::{OptionKind, OptionType};
+pub use values::{Seconds, Secret, StoreConfig};
+
+/// A set of options. Derive it with [`Options`](macro@crate::Options).
+pub trait Options: DeserializeOwned {
+    /// A declaration for each option.
+    fn specs() -> Vec<OptionSpec>;
+}
+
+impl Options for () {
+    fn specs() -> Vec<OptionSpec> {
+        Vec::new()
+    }
+}
+
+/// The declaration of one option.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[non_exhaustive]
+pub struct OptionSpec {
+    /// The key in the config.
+    pub name: String,
+    /// What it does.
+    pub help: String,
+    /// What its values look like.
+    pub kind: OptionKind,
+    /// The value that the host fills in when there is none.
+    pub default: Option<Value>,
+    /// Whether a config must give it.
+    pub required: bool,
+    /// Whether sub-stores take it from the store above them.
+    pub inherited: bool,
+    /// Whether it may stand at the top level, for every store.
+    pub top_level: bool,
+}
+
+impl OptionSpec {
+    /// An option of type `T`, required unless that is an `Option`.
+    pub fn new<T: OptionType>(name: &str, help: &str) -> Self {
+        let (name, help) = (name.to_owned(), help.to_owned());
+        Self { name, help, kind: T::kind(), default: None, required: !T::OPTIONAL, inherited: false, top_level: false }
+    }
+
+    /// Lets a config leave it out.
+    #[must_use]
+    pub fn optional(self) -> Self {
+        Self { required: false, ..self }
+    }
+
+    /// Gives it a default.
+    #[must_use]
+    pub fn with_default(self, default: Value) -> Self {
+        Self { default: Some(default), ..self.optional() }
+    }
+
+    /// Makes it zero, false or empty by default.
+    #[must_use]
+    pub fn zero_by_default(self) -> Self {
+        Self { default: self.kind.zero().filter(|_| self.required), ..self.optional() }
+    }
+
+    /// Lets sub-stores inherit it.
+    #[must_use]
+    pub fn inherited(self) -> Self {
+        Self { inherited: true, ..self }
+    }
+
+    /// Lets it stand at the top level.
+    #[must_use]
+    pub fn top_level(self) -> Self {
+        Self { top_level: true, ..self }
+    }
+}

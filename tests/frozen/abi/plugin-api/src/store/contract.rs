@@ -1,0 +1,81 @@
+//! The store contract.
+
+use crate::{Capabilities, Error, Expires, Key, Record, Result};
+
+/// Keeps text under a key for a time.
+///
+/// `get`, `set` and `remove` make a working store. Announce each of the others in [`capabilities`](Self::capabilities).
+/// Keys are case-sensitive, and text comes back byte for byte. A call may be dropped at any `await`, which must not leave
+/// a connection that answers the next caller with this call's reply.
+pub trait Store: Send + Sync + 'static {
+    /// Which optional methods work, and whether other processes share the records.
+    fn capabilities(&self) -> Capabilities {
+        Capabilities::NONE
+    }
+
+    /// The record under `key`. An expired record is `None`, whether or not it has been removed yet.
+    fn get(&self, key: Key<'_>) -> impl Future<Output = Result<Option<Record>>> + Send;
+
+    /// Writes `data` under `key`, replacing any record and its life.
+    fn set(&self, key: Key<'_>, data: &str, expires: Expires) -> impl Future<Output = Result<()>> + Send;
+
+    /// Removes the record under `key`. It is no error if there is none.
+    fn remove(&self, key: Key<'_>) -> impl Future<Output = Result<()>> + Send;
+
+    /// In one atomic step, writes `data` if the live record's text is `expected` (`None`: if there is no live record),
+    /// and says whether it did. Writing the same text again succeeds, and renews the life.
+    ///
+    /// If the reply is lost, fail. Never send a swap twice, and don't let a driver: it might apply twice.
+    fn swap(
+        &self,
+        key: Key<'_>,
+        expected: Option<&str>,
+        data: &str,
+        expires: Expires,
+    ) -> impl Future<Output = Result<bool>> + Send {
+        let _ = (key, expected, data, expires);
+        async { Err(Error::unsupported("swap")) }
+    }
+
+    /// A page of the keys that start with `prefix`, which is plain text and no pattern. `cursor` is `None`, or comes from
+    /// the page before. Every key that lives throughout appears at least once, and no expired one does.
+    fn scan(&self, prefix: &str, cursor: Option<&str>) -> impl Future<Output = Result<Page>> + Send {
+        let _ = (prefix, cursor);
+        async { Err(Error::unsupported("scan")) }
+    }
+
+    /// Removes one batch of expired records, and says how many. It is called until that is 0, also while others
+    /// write or reap, so it must not remove a record that was renewed meanwhile.
+    fn reap_expired(&self) -> impl Future<Output = Result<u64>> + Send {
+        async { Ok(0) }
+    }
+
+    /// Writes out whatever is buffered.
+    fn flush(&self) -> impl Future<Output = Result<()>> + Send {
+        async { Ok(()) }
+    }
+
+    /// A method of the store's own, JSON in and out. The host calls `count` for the number of live records; answer it
+    /// only if that is cheap.
+    fn call(&self, method: &str, args: &str) -> impl Future<Output = Result<String>> + Send {
+        let _ = args;
+        async move { Err(Error::unsupported(format_args!("the method {method:?}"))) }
+    }
+}
+
+/// One page of a scan.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Page {
+    /// Whole keys from a [`Store`]; ids in a [`Reply`](crate::Reply). A page may be empty and yet not the last.
+    pub keys: Vec<String>,
+    /// Where the next page starts, or `None` after the last.
+    pub cursor: Option<String>,
+}
+
+impl Page {
+    /// A page of `keys`, followed by the page at `cursor`.
+    pub fn new(keys: Vec<String>, cursor: Option<String>) -> Self {
+        Self { keys, cursor }
+    }
+}

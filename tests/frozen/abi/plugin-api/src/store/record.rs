@@ -1,0 +1,60 @@
+//! What a store returns.
+
+use std::fmt;
+
+use abi_stable::std_types::{RNone, ROption, RSome, RString};
+
+use crate::Expires;
+
+/// The text that the host writes in place of a record that was logged out or replaced. To a store it is a record like
+/// any other, but one that evicts should drop it last.
+pub const REVOCATION_MARKER: &str = r#"{"__STARCH_REVOKED__":1}"#;
+
+/// A record's text and remaining life.
+///
+/// A plugin that encodes records keeps the text as stored beside the text as decoded, because a swap compares what is
+/// stored.
+#[derive(Clone)]
+pub struct Record {
+    pub(super) text: RString,
+    pub(super) stored: ROption<RString>,
+    pub(super) life: Expires,
+}
+
+impl Record {
+    /// A record that has `life` left. A store that cannot tell gives [`Expires::NEVER`].
+    #[inline]
+    pub fn new(text: impl Into<String>, life: Expires) -> Self {
+        Self { text: text.into().into(), stored: RNone, life }
+    }
+
+    /// The text, as decoded so far.
+    #[inline]
+    pub fn text(&self) -> &str {
+        self.text.as_str()
+    }
+
+    /// The text as the store has it: what a swap or a conditional removal must expect.
+    #[inline]
+    pub fn stored(&self) -> &str {
+        self.stored.as_ref().unwrap_or(&self.text).as_str()
+    }
+
+    /// How long it has left.
+    pub fn life(&self) -> Expires {
+        self.life
+    }
+
+    /// The same record, read as `text`. Decode what cannot be read to `""`: the host then counts it as missing, and
+    /// leaves it in the store.
+    #[must_use]
+    pub fn decoded(self, text: impl Into<String>) -> Self {
+        Self { text: text.into().into(), stored: RSome(self.stored.unwrap_or(self.text)), life: self.life }
+    }
+}
+
+impl fmt::Debug for Record {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Record").field("bytes", &self.text.len()).field("life", &self.life).finish()
+    }
+}

@@ -1,0 +1,129 @@
+//! The integer codes of messages. A code keeps its number and meaning for all of 1.x; new ones are appended.
+
+/// What the host asks of a library's module, and of the plugin that it creates.
+pub mod module {
+    /// → the `Descriptor` as JSON.
+    pub const DESCRIBE: u32 = 1;
+    /// text: options, objects: host → the plugin.
+    pub const CREATE_PLUGIN: u32 = 2;
+    /// text: options, objects: host → the store and its capabilities, or for an alias a table as JSON.
+    pub const CREATE_STORE: u32 = 3;
+    /// text: options, objects: host and store, number: its capabilities → the wrapped store and its capabilities.
+    pub const WRAP_STORE: u32 = 4;
+    /// number: a role → the plugin's object for that role, if it has one.
+    pub const ROLE: u32 = 5;
+}
+
+pub mod role {
+    pub const MANAGER: u64 = 1;
+    pub const STATE: u64 = 2;
+    pub const HTTP: u64 = 3;
+    pub const METHODS: u64 = 4;
+    pub const PROXY: u64 = 5;
+}
+
+/// What the host asks of a role.
+pub mod hook {
+    pub const STARTED: u32 = 10;
+    /// name: the id so far → another id, or nothing.
+    pub const GENERATE_ID: u32 = 11;
+    /// name: the id, number: 1 for a new state.
+    pub const OPENED: u32 = 12;
+    /// number: the operation, port: the state.
+    pub const BEFORE: u32 = 13;
+    pub const AFTER: u32 = 14;
+    /// port: the request → ids, each followed by a line feed.
+    pub const REQUEST: u32 = 15;
+    /// port: the response.
+    pub const RESPONSE: u32 = 16;
+    /// bytes: the body, port: the response.
+    pub const BODY: u32 = 17;
+    /// name: the method, text: its arguments, port: the state → JSON.
+    pub const METHOD: u32 = 18;
+    /// name: the method, text: a JSON list of arguments → JSON.
+    pub const RESOLVE: u32 = 19;
+}
+
+/// What a plugin asks of the host.
+pub mod host {
+    /// → the `Context` as JSON.
+    pub const CONTEXT: u32 = 30;
+    /// number: a level → 1 if it is logged.
+    pub const LOG_ENABLED: u32 = 31;
+    /// number: a level, text: the line.
+    pub const LOG: u32 = 32;
+    /// text: the notice.
+    pub const NOTICE: u32 = 33;
+    /// → milliseconds since the epoch.
+    pub const NOW: u32 = 34;
+    /// text: a store's table as JSON → the store and its capabilities.
+    pub const OPEN_STORE: u32 = 35;
+    /// text: a path → the file's text.
+    pub const READ_TEXT: u32 = 36;
+}
+
+/// The port of a state.
+pub mod state {
+    // Reads.
+    pub const ID: u32 = 50;
+    pub const FLAGS: u32 = 51;
+    pub const EXPIRES: u32 = 52;
+    pub const CREATED: u32 = 53;
+    pub const MODIFIED: u32 = 54;
+    /// name: a key → its JSON.
+    pub const GET: u32 = 55;
+
+    // Writes.
+    /// name: a key, text: its JSON.
+    pub const INSERT: u32 = 60;
+    pub const REMOVE: u32 = 61;
+    /// → the user's data as JSON.
+    pub const DATA: u32 = 62;
+    pub const CLEAR: u32 = 63;
+    pub const MARK_DIRTY: u32 = 64;
+    pub const SET_EXPIRES: u32 = 65;
+    pub const RESET_ID: u32 = 66;
+    pub const REVOKE: u32 = 67;
+
+    // Calls that wait.
+    pub const LOAD: u32 = 70;
+    pub const DELETE: u32 = 71;
+    /// name: a method, text: its arguments → JSON.
+    pub const CALL: u32 = 72;
+
+    // Bits of `FLAGS`.
+    pub const IS_LOADED: u64 = 1;
+    pub const IN_STORE: u64 = 2;
+    pub const IS_DIRTY: u64 = 4;
+    pub const IS_DELETED: u64 = 8;
+    pub const IS_DEGRADED: u64 = 16;
+}
+
+/// The port of a request or response.
+pub mod http {
+    // Reads.
+    /// name: a header in lower case, index: which of its values.
+    pub const HEADER: u32 = 80;
+    pub const URI: u32 = 81;
+    pub const FORM: u32 = 82;
+    pub const STATUS: u32 = 83;
+    pub const ID: u32 = 84;
+    pub const EXPIRES: u32 = 85;
+    pub const FLAGS: u32 = 86;
+    pub const NOTE: u32 = 87;
+
+    // Writes.
+    pub const SET_URI: u32 = 90;
+    pub const SET_NOTE: u32 = 91;
+    pub const ADD_HEADER: u32 = 92;
+    pub const SET_HEADER: u32 = 93;
+    pub const VARY: u32 = 94;
+    pub const WANT_BODY: u32 = 95;
+    pub const SET_BODY: u32 = 96;
+
+    // Bits of `FLAGS`.
+    pub const SEND_ID: u64 = 1;
+    pub const FORGET_ID: u64 = 2;
+    pub const USED_STATE: u64 = 4;
+    pub const FOUND_ELSEWHERE: u64 = 8;
+}

@@ -1,0 +1,218 @@
+//! What the export macros build: a library's module, which describes and creates its store or plugin.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+
+use super::code::{module, role};
+use super::{Answer, Descriptor, Handle, Message, MethodSpec, Object, Port, WrapperSpec};
+use crate::hooks::roles::{HttpRole, ManagerRole, MethodsRole, ProxyRole, StateRole};
+use crate::store::objects::{Composite, Leaf, Wrapper};
+use crate::{
+    Blocking, BlockingStore, Bundle, Capabilities, CompositeStore, Configure, Error, ErrorKind, Host, HttpHook,
+    ManagerHook, Methods, Options, Proxy, Result, StateHook, Store, StoreAlias, StoreHandle, StoreHook, runtime,
+};
+
+type Create = for<'a> fn(Message<'a>) -> BoxFuture<'a, Result<Answer>>;
+type Instances = Vec<Arc<dyn Any + Send + Sync>>;
+type CreateRole = for<'a> fn(Message<'a>, &'a mut Instances) -> BoxFuture<'a, Result<Handle>>;
+
+fn descriptor(name: &str, version: &str, about: &str) -> Descriptor {
+    Descriptor { name: name.into(), version: version.into(), about: about.into(), ..Descriptor::default() }
+}
+
+fn describe(descriptor: &Descriptor, message: Message<'_>) -> Result<Answer> {
+    match message.code() {
+        module::DESCRIBE => Ok(Answer::of_text(serde_json::to_string(descriptor)?)),
+        _ => Err(message.unsupported()),
+    }
+}
+
+fn config<T: Options>(message: Message<'_>) -> Result<T> {
+    serde_json::from_str(message.text()).map_err(|error| {
+        // The position is one in the host's JSON, which would only mislead.
+        let text = error.to_string();
+        Error::of_kind(ErrorKind::Config, text.rsplit_once(" at line ").map_or(&*text, |(cause, _)| cause))
+    })
+}
+
+async fn build<T: Configure>(message: Message<'_>) -> Result<T> {
+    let (config, host) = (config(message)?, Host::connect(message.object(0)?)?);
+    let building = async { T::new(config, host).await };
+    if T::USES_TOKIO { runtime::entered(building).await } else { building.await }
+}
+
+/// The plugin's one value of type `T`, however many roles that type plays.
+async fn instance<T: Configure>(message: Message<'_>, instances: &mut Instances) -> Result<Arc<T>> {
+    if let Some(known) = instances.iter().find_map(|instance| instance.clone().downcast().ok()) {
+        return Ok(known);
+    }
+    let built = Arc::new(build::<T>(message).await?);
+    instances.push(built.clone());
+    Ok(built)
+}
+
+pub struct StoreDefinition {
+    descriptor: Descriptor,
+    create: Option<Create>,
+}
+
+impl StoreDefinition {
+    pub fn new(name: &str, version: &str, about: &str) -> Self {
+        Self { descriptor: Descriptor { is_store: true, ..descriptor(name, version, about) }, create: None }
+    }
+
+    fn with<C: Options>(mut self, create: Create) -> Self {
+        self.descriptor.options = C::specs();
+        self.create = Some(create);
+        self
+    }
+
+    pub fn store<T: Store + Configure>(self) -> Self {
+        self.with::<T::Config>(|message| {
+            Box::pin(async move {
+                let store = build::<T>(message).await?;
+                Ok(if T::USES_TOKIO { Leaf::<T, true>::handle(store) } else { Leaf::<T, false>::handle(store) }.into())
+            })
+        })
+    }
+
+    pub fn blocking<T: BlockingStore + Configure>(self) -> Self {
+        self.store::<Blocking<T>>()
+    }
+
+    pub fn composite<T: CompositeStore + Configure>(mut self) -> Self {
+        self.descriptor.is_composite = true;
+        self.with::<T::Config>(|message| {
+            Box::pin(async move { Ok(Composite::handle(build::<T>(message).await?).into()) })
+        })
+    }
+
+    pub fn alias<T: StoreAlias>(mut self) -> Self {
+        self.descriptor.is_alias = true;
+        self.with::<T::Config>(|message| {
+            Box::pin(async move {
+                let table = T::resolve(config(message)?, &Host::connect(message.object(0)?)?)?;
+                Ok(Answer::of_text(serde_json::to_string(&table)?))
+            })
+        })
+    }
+}
+
+impl Object for StoreDefinition {
+    async fn run(&self, message: Message<'_>, _: Port<'_>) -> Result<Answer> {
+        match (message.code(), self.create) {
+            (module::CREATE_STORE, Some(create)) => create(message).await,
+            _ => Err(message.unsupported()),
+        }
+    }
+
+    fn ask(&self, message: Message<'_>, _: Port<'_>) -> Result<Answer> {
+        describe(&self.descriptor, message)
+    }
+}
+
+pub struct PluginDefinition {
+    descriptor: Descriptor,
+    roles: Vec<(u64, CreateRole)>,
+    wrap: Option<Create>,
+}
+
+/// A [`CreateRole`] that puts the plugin's `$type` into the object `$role`.
+macro_rules! role_of {
+    ($role:ident, $type:ty) => {
+        |message, instances| {
+            Box::pin(async move { Ok(Handle::new($role(instance::<$type>(message, instances).await?))) })
+        }
+    };
+}
+
+impl PluginDefinition {
+    pub fn new(name: &str, version: &str, about: &str) -> Self {
+        Self { descriptor: descriptor(name, version, about), roles: Vec::new(), wrap: None }
+    }
+
+    fn with<T: Configure>(mut self, role: u64, create: CreateRole) -> Self {
+        for spec in T::Config::specs() {
+            if self.descriptor.options.iter().all(|known| known.name != spec.name) {
+                self.descriptor.options.push(spec);
+            }
+        }
+        self.descriptor.roles.push(role);
+        self.roles.push((role, create));
+        self
+    }
+
+    pub fn manager<T: ManagerHook + Configure>(self) -> Self {
+        self.with::<T>(role::MANAGER, role_of!(ManagerRole, T))
+    }
+
+    pub fn state<T: StateHook + Configure>(mut self) -> Self {
+        self.descriptor.operations = T::OPERATIONS.iter().fold(0, |bits, operation| bits | 1 << *operation as u64);
+        self.with::<T>(role::STATE, role_of!(StateRole, T))
+    }
+
+    pub fn http<T: HttpHook + Configure>(mut self) -> Self {
+        self.descriptor.reads_form = T::READS_FORM;
+        self.with::<T>(role::HTTP, role_of!(HttpRole, T))
+    }
+
+    pub fn methods<T: Methods + Configure>(mut self) -> Self {
+        let spec = |(name, help): &(&str, &str)| MethodSpec { name: (*name).into(), help: (*help).into() };
+        self.descriptor.methods = T::METHODS.iter().map(spec).collect();
+        self.with::<T>(role::METHODS, role_of!(MethodsRole, T))
+    }
+
+    pub fn proxy<T: Proxy + Configure>(self) -> Self {
+        self.with::<T>(role::PROXY, role_of!(ProxyRole, T))
+    }
+
+    pub fn bundle<T: Bundle>(mut self) -> Self {
+        self.descriptor.bundle = T::PLUGINS.iter().map(|&name| name.into()).collect();
+        self
+    }
+
+    pub fn store<T: StoreHook + Configure>(mut self) -> Self {
+        self.descriptor.wrapper = Some(WrapperSpec { root_only: T::ROOT_ONLY, options: T::Config::specs() });
+        self.wrap = Some(|message| {
+            Box::pin(async move {
+                let next = StoreHandle::from_parts(message.object(1)?, Capabilities::from_bits(message.number()));
+                Ok(Wrapper::handle(build::<T>(message).await?, next).into())
+            })
+        });
+        self
+    }
+}
+
+impl Object for PluginDefinition {
+    async fn run(&self, message: Message<'_>, _: Port<'_>) -> Result<Answer> {
+        match (message.code(), self.wrap) {
+            (module::WRAP_STORE, Some(wrap)) => wrap(message).await,
+            (module::CREATE_PLUGIN, _) => {
+                let (mut instances, mut roles) = (Instances::new(), Vec::new());
+                for (role, create) in &self.roles {
+                    roles.push((*role, create(message, &mut instances).await?));
+                }
+                Ok(Answer::of_object(Handle::new(Roles(roles)), 0))
+            }
+            _ => Err(message.unsupported()),
+        }
+    }
+
+    fn ask(&self, message: Message<'_>, _: Port<'_>) -> Result<Answer> {
+        describe(&self.descriptor, message)
+    }
+}
+
+struct Roles(Vec<(u64, Handle)>);
+
+impl Object for Roles {
+    fn ask(&self, message: Message<'_>, _: Port<'_>) -> Result<Answer> {
+        if message.code() != module::ROLE {
+            return Err(message.unsupported());
+        }
+        let found = self.0.iter().find(|(role, _)| *role == message.number());
+        Ok(found.map_or_else(Answer::empty, |(_, object)| Answer::of_object(object.clone(), 0)))
+    }
+}

@@ -1,0 +1,18 @@
+//! The protocol between a host and its plugins. It is for the host and the export macros, not for plugin authors:
+//! its Rust names may change in any version, while its codes and layouts never do.
+#![allow(missing_docs)]
+
+pub mod code;
+mod definition;
+mod descriptor;
+mod message;
+
+pub use starch_plugin_macros::symbol_stem;
+
+pub use crate::abi::{Entry, Handle, Header, MAGIC, Object, Port, Subject};
+pub use definition::{PluginDefinition, StoreDefinition};
+pub use descriptor::{Context, Descriptor, MethodSpec, WrapperSpec};
+pub use message::{Answer, Message, View};
+
+/// Each entry symbol is this, followed by the plugin's absolute name in lower case without separators.
+pub const SYMBOL_PREFIX: &str = "starch_entry_";

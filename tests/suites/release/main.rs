@@ -1,0 +1,7 @@
+//! What a release promises and ships: the stored format, the frozen fixtures, the packages and the manual.
+
+mod format;
+mod frozen;
+mod manual;
+mod packages;
+mod tree;

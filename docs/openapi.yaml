@@ -1,7 +1,7 @@
 openapi: 3.1.0
 info:
   title: Starch
-  version: 0.1.0
+  version: 1.0.0
   description: >-
     Sessions for an app in any language. Call `/begin` when a request arrives, and `/finish` before its response
     leaves. Bodies are JSON in UTF-8, and need no `Content-Type`. Any other path or verb is a 404.

@@ -151,7 +151,7 @@ fn check_finds_what_would_keep_the_service_from_starting() {
     let check = |config: &str| Sandbox::new(&format!("store = '::Memory'\n{config}")).run(&["check"]);
     check("service.listen = '5000'").failure(&["listen under [service]", "HOST:PORT"]);
     check("service.listen = '0.0.0.0:5000'").failure(&["without a token"]);
-    check("service.token = ''").failure(&["token under [service] is empty"]);
+    check("service.token = 'Zoë'").failure(&["token", "printable ASCII"]);
     assert!(check("").success().contains("not for `starch serve`, since no plugin carries the id"));
     for listen in ["0.0.0.0:5000", "unix:starch.sock"] {
         let config = format!("plugins = '::CookieArgs'\nservice = {{ listen = '{listen}', token = 'secret' }}");

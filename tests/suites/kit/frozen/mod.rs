@@ -60,7 +60,7 @@ fn sandbox_with(built: &Path, config: &str) -> Sandbox {
     let file = |name: &str| format!("{DLL_PREFIX}frozen_{name}{DLL_SUFFIX}");
     for (library, names) in EXPORTS {
         for name in names {
-            fs::copy(built.join(file(library)), sandbox.path("plugins").join(file(name))).unwrap();
+            std::os::unix::fs::symlink(built.join(file(library)), sandbox.path("plugins").join(file(name))).unwrap();
         }
     }
     sandbox

@@ -3,6 +3,8 @@
 use crate::{Host, Options, Result};
 
 /// Builds a store or plugin from its options, once, when the host starts.
+///
+/// [Derive it](macro@crate::Configure) if that takes no work.
 pub trait Configure: Send + Sync + Sized + 'static {
     /// The options, or `()` for none. The host has checked them and filled in the defaults.
     type Config: Options + Send;

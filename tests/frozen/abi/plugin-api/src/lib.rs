@@ -14,10 +14,11 @@
 //! | name other plugins | [`Bundle`] | [`export_plugin!`] |
 //! | supply config values | [`Proxy`] | [`export_plugin!`] or [`export_proxy!`] |
 //!
-//! Each exported type also implements [`Configure`], which builds it from its declared [`Options`].
+//! Each exported type also implements [`Configure`](trait@Configure), which builds it from its declared
+//! [`Options`](trait@Options). Both can be derived.
 //!
 //! ```
-//! use starch_plugin_api::{Configure, Host, Next, Options, Reply, Result, Seconds, StoreCall, StoreHook};
+//! use starch_plugin_api::{Configure, Next, Options, Reply, Result, Seconds, StoreCall, StoreHook};
 //!
 //! #[derive(serde::Deserialize, Options)]
 //! struct Config {
@@ -26,19 +27,14 @@
 //!     patience: Seconds,
 //! }
 //!
-//! struct Patience(Config);
-//!
-//! impl Configure for Patience {
-//!     type Config = Config;
-//!
-//!     async fn new(config: Config, _: Host) -> Result<Self> {
-//!         Ok(Self(config))
-//!     }
+//! #[derive(Configure)]
+//! struct Patience {
+//!     config: Config,
 //! }
 //!
 //! impl StoreHook for Patience {
 //!     async fn around(&self, call: StoreCall<'_>, next: Next<'_>) -> Result<Reply> {
-//!         starch_plugin_api::within(self.0.patience, next.run(call)).await
+//!         starch_plugin_api::within(self.config.patience, next.run(call)).await
 //!     }
 //! }
 //!
@@ -65,6 +61,16 @@ pub use host::{Host, Level, Space, WrappedStore};
 pub use options::{OptionKind, OptionSpec, OptionType, Options, Seconds, Secret, StoreConfig};
 pub use runtime::{run_blocking, sleep, spawn, within};
 pub use serde_json::{Value, json, value::RawValue};
+/// Implements [`Configure`](trait@Configure) for a struct that needs no work to be built.
+///
+/// | field | gets |
+/// | --- | --- |
+/// | `config` | the options, which its type declares. Without this field there are none |
+/// | `host` | the [`Host`] |
+/// | any other | its `Default` |
+///
+/// Implement the trait by hand to check the options, to connect, or to set [`Configure::USES_TOKIO`].
+pub use starch_plugin_macros::Configure;
 /// Declares a struct's fields as options, or an enum's variants as an option's choices.
 ///
 /// A field's doc comment is its help, and its type says how the host checks and converts what people type (see
@@ -77,6 +83,8 @@ pub use serde_json::{Value, json, value::RawValue};
 /// | `#[option(inherited)]` | sub-stores take the value of the store above them |
 /// | `#[option(top_level)]` | a store's option that may also stand at the top level, for every store |
 /// | `#[serde(flatten)]` | includes the options of another struct |
+/// | `#[serde(rename = "NAME")]` | the option or choice is called that |
+/// | `#[serde(skip)]` | the field is no option |
 pub use starch_plugin_macros::Options;
 pub use store::*;
 

@@ -9,7 +9,7 @@ mod stamp;
 use std::sync::Mutex;
 
 use starch_plugin_api::{
-    Configure, Error, Host, Level, ManagerHook, Operation, Proxy, Result, State, StateHook, Value,
+    Configure, Error, Host, Level, ManagerHook, Operation, Proxy, Result, State, StateHook, StoreHandle, Value,
 };
 
 use options::Config;
@@ -18,6 +18,7 @@ use stamp::Stamp;
 struct Witness {
     config: Config,
     host: Host,
+    store: Option<StoreHandle>,
     events: Mutex<Vec<String>>,
 }
 
@@ -29,7 +30,11 @@ impl Configure for Witness {
             return Err(Error::option("witness_text", "anything but that"));
         }
         host.notice("the witness is listening");
-        Ok(Self { config, host, events: Mutex::default() })
+        let store = match &config.witness_store {
+            Some(table) => Some(host.open_store(table).await?),
+            None => None,
+        };
+        Ok(Self { config, host, store, events: Mutex::default() })
     }
 }
 

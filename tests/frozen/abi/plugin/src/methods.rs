@@ -87,8 +87,8 @@ impl Witness {
     }
 
     async fn echo(&self, args: Value) -> Result<Json> {
-        let config = self.config.witness_store.as_ref().ok_or_else(|| Error::new("there is no witness_store"))?;
-        match self.host.open_store(config).await?.run(StoreCall::method("echo", &args.to_string())).await? {
+        let store = self.store.as_ref().ok_or_else(|| Error::new("there is no witness_store"))?;
+        match store.run(StoreCall::method("echo", &args.to_string())).await? {
             Reply::Json(text) => Json::of(serde_json::from_str::<Value>(&text)?),
             other => Err(Error::new(format_args!("{other:?}"))),
         }

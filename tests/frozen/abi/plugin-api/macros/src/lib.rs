@@ -1,10 +1,17 @@
 //! The procedural macros of `starch-plugin-api`. Use them through that crate.
 
+mod configure;
 mod options;
 
 use proc_macro::TokenStream;
 use quote::quote;
 use syn::{DeriveInput, LitStr, parse_macro_input};
+
+/// Implements `Configure` for a struct that needs no work to be built.
+#[proc_macro_derive(Configure)]
+pub fn derive_configure(input: TokenStream) -> TokenStream {
+    configure::derive(&parse_macro_input!(input as DeriveInput)).unwrap_or_else(syn::Error::into_compile_error).into()
+}
 
 /// Declares the fields of a struct as options, or the variants of an enum as an option's choices.
 #[proc_macro_derive(Options, attributes(option, serde))]

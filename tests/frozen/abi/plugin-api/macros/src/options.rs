@@ -14,7 +14,11 @@ pub fn derive(input: &DeriveInput) -> Result<TokenStream> {
 
 fn table(input: &DeriveInput, data: &DataStruct) -> Result<TokenStream> {
     let name = &input.ident;
-    let declarations = data.fields.iter().map(declaration).collect::<Result<Vec<_>>>()?;
+    let table = Serde::read(&input.attrs)?;
+    if table.rename_all.is_some() {
+        return Err(syn::Error::new_spanned(name, "options are named as their fields; `rename` one if need be"));
+    }
+    let declarations = data.fields.iter().map(|field| declaration(field, &table)).collect::<Result<Vec<_>>>()?;
     Ok(quote! {
         impl ::starch_plugin_api::Options for #name {
             fn specs() -> ::std::vec::Vec<::starch_plugin_api::OptionSpec> {
@@ -31,9 +35,12 @@ fn table(input: &DeriveInput, data: &DataStruct) -> Result<TokenStream> {
     })
 }
 
-fn declaration(field: &Field) -> Result<TokenStream> {
+fn declaration(field: &Field, table: &Serde) -> Result<TokenStream> {
     let ty = &field.ty;
     let serde = Serde::read(&field.attrs)?;
+    if serde.skip {
+        return Ok(quote!(::std::vec![]));
+    }
     if serde.flatten {
         return Ok(quote!(<#ty as ::starch_plugin_api::Options>::specs()));
     }
@@ -41,10 +48,11 @@ fn declaration(field: &Field) -> Result<TokenStream> {
     let name = serde.rename.unwrap_or_else(|| ident.unraw().to_string());
     let help = help(&field.attrs);
     let mut spec = quote!(::starch_plugin_api::OptionSpec::new::<#ty>(#name, #help));
-    match serde.default {
-        Fallback::None => {}
-        Fallback::Zero => spec.extend(quote!(.zero_by_default())),
-        Fallback::Function => spec.extend(quote!(.optional())),
+    match (serde.default, &table.default) {
+        (Fallback::None, Fallback::None) => {}
+        (Fallback::Zero, _) => spec.extend(quote!(.zero_by_default())),
+        // Only serde knows the value.
+        _ => spec.extend(quote!(.optional())),
     }
     for attribute in field.attrs.iter().filter(|attribute| attribute.path().is_ident("option")) {
         attribute.parse_nested_meta(|meta| {
@@ -124,6 +132,7 @@ struct Serde {
     rename_all: Option<String>,
     default: Fallback,
     flatten: bool,
+    skip: bool,
 }
 
 impl Serde {
@@ -138,6 +147,7 @@ impl Serde {
                     Some("rename_all") => serde.rename_all = value,
                     Some("default") => serde.default = if has_value { Fallback::Function } else { Fallback::Zero },
                     Some("flatten") => serde.flatten = true,
+                    Some("skip" | "skip_deserializing") => serde.skip = true,
                     _ => {}
                 }
                 Ok(())

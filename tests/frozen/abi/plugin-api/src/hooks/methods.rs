@@ -24,7 +24,11 @@ pub struct Args<'a>(pub(crate) &'a str);
 impl<'a> Args<'a> {
     /// The arguments as a `T`. A mismatch is the caller's error.
     pub fn parse<T: Deserialize<'a>>(self) -> Result<T> {
-        serde_json::from_str(self.0).map_err(|error| Error::invalid(format_args!("wrong arguments: {error}")))
+        serde_json::from_str(self.0).map_err(|error| {
+            // The position is one within the arguments, not within what the caller sent.
+            let position = format!(" at line {} column {}", error.line(), error.column());
+            Error::invalid(format_args!("wrong arguments: {}", error.to_string().trim_end_matches(&position)))
+        })
     }
 }
 

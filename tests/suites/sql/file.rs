@@ -75,7 +75,9 @@ fn a_damaged_file_counts_as_missing_and_code_can_replace_it() {
     let service = sandbox.serve();
     let id = service.create(json!({"n": 0}));
 
-    for (n, damage) in [&b""[..], b"\xff\xfe", b"{\"key\":\"k\",\"expiration\":0}\n{\"n\""].into_iter().enumerate() {
+    let cut_short = b"{\"key\":\"k\",\"expiration\":0}\n{\"n\"";
+    let without_a_life = b"{\"key\":\"k\",\"expiration\":1?}\n{\"n\":0}";
+    for (n, damage) in [&b""[..], b"\xff\xfe", cut_short, without_a_life].into_iter().enumerate() {
         fs::write(&records(&folder.path("states"))[0], damage).unwrap();
         assert_ne!(service.begin(&id)["id"], id);
         service.finish(json!({"id": id, "set": {"n": n}}));

@@ -41,6 +41,7 @@ pub fn is_name(name: &str) -> bool {
 /// The record in `content`, unless it has expired. A damaged file reads as empty text, which the host reports.
 pub fn record(content: &[u8], now: Duration) -> Option<Record> {
     let mut parts = content.splitn(2, |byte| *byte == b'\n');
-    let life = parts.next().and_then(Header::parse).map_or(Some(Expires::NEVER), |header| header.life(now))?;
-    Some(Record::new(parts.next().and_then(|data| str::from_utf8(data).ok()).unwrap_or_default(), life))
+    // Without its header, nothing says whether the record has expired.
+    let Some(header) = parts.next().and_then(Header::parse) else { return Some(Record::new("", Expires::NEVER)) };
+    Some(Record::new(parts.next().and_then(|data| str::from_utf8(data).ok()).unwrap_or_default(), header.life(now)?))
 }

@@ -4,6 +4,7 @@
 //! first byte of the digest picks one of 256 subfolders, which writers lock. Readers take no lock.
 
 mod entry;
+mod private;
 mod shard;
 
 use std::path::PathBuf;
@@ -20,9 +21,8 @@ use shard::Shard;
 /// A page of a scan ends with the subfolder that takes it past this many files.
 const PAGE_FILES: usize = 1000;
 
-/// The options of [`Files`].
 #[derive(Deserialize, Options)]
-pub struct Config {
+struct Config {
     /// The folder, which is created if it is missing.
     path: PathBuf,
     /// Wait until each write is on the disk. Without this, a power cut may lose the last saves.
@@ -34,7 +34,7 @@ pub struct Config {
 }
 
 /// A folder of records.
-pub struct Files {
+struct Files {
     config: Config,
     next_to_reap: AtomicU8,
     host: Host,
@@ -45,7 +45,7 @@ impl Configure for Files {
 
     async fn new(mut config: Config, host: Host) -> Result<Self> {
         let unusable = |error| Error::option("path", format_args!("cannot use {}: {error}", config.path.display()));
-        config.path = shard::prepare_folder(&config.path).map_err(unusable)?;
+        config.path = private::prepare_root(&config.path).map_err(unusable)?;
         Ok(Self { config, next_to_reap: AtomicU8::new(0), host })
     }
 }

@@ -1,47 +1,19 @@
 //! One subfolder: its files and its lock.
 
-use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, BufRead, BufReader, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use starch_plugin_api::{Error, Result};
 
-use crate::Config;
 use crate::entry::{self, Header};
+use crate::{Config, private};
 
 const LOCK: &str = ".lock";
 
 /// Only the holder of the lock writes it, so a crash leaves at most one behind, which the next write replaces.
 const DRAFT: &str = ".draft";
-
-/// Creates the store's folder, checks it, and returns its absolute path.
-pub fn prepare_folder(path: &Path) -> io::Result<PathBuf> {
-    private_folder().recursive(true).create(path).map_err(|error| match error.kind() {
-        ErrorKind::AlreadyExists => ErrorKind::NotADirectory.into(),
-        _ => error,
-    })?;
-    #[cfg(unix)]
-    if std::os::unix::fs::MetadataExt::mode(&path.metadata()?) & 0o002 != 0 {
-        return Err(io::Error::other("any user may write to it, and so forge a state: name a folder inside it"));
-    }
-    std::path::absolute(path)
-}
-
-fn private_folder() -> DirBuilder {
-    let mut builder = DirBuilder::new();
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder
-}
-
-fn private_file() -> OpenOptions {
-    let mut options = File::options();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    options.write(true).create(true).truncate(true);
-    options
-}
 
 pub struct Shard<'a> {
     path: PathBuf,
@@ -119,10 +91,10 @@ impl<'a> Shard<'a> {
     }
 
     fn open_lock(&self) -> io::Result<File> {
-        let open = || private_file().truncate(false).open(self.path.join(LOCK));
+        let open = || private::file().truncate(false).open(self.path.join(LOCK));
         match open() {
             Err(error) if error.kind() == ErrorKind::NotFound => {
-                private_folder().recursive(true).create(&self.path)?;
+                private::folder().recursive(true).create(&self.path)?;
                 self.sync_folder(&self.config.path)?;
                 open()
             }
@@ -135,7 +107,7 @@ impl Locked<'_> {
     /// Replaces a file in one step, so that a reader sees all of the old one or all of the new.
     pub fn write(&self, name: &str, content: &str) -> Result<()> {
         let (shard, draft) = (self.shard, self.shard.path.join(DRAFT));
-        let written = private_file().open(&draft).and_then(|mut file| {
+        let written = private::file().open(&draft).and_then(|mut file| {
             file.write_all(content.as_bytes())?;
             if shard.config.sync {
                 file.sync_data()?;

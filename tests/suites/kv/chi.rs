@@ -1,7 +1,7 @@
 use serde_json::json;
 use starch_tests::servers::memcached::Memcached;
 use starch_tests::servers::redis::{Redis, SentinelSet};
-use starch_tests::{Sandbox, store_suite};
+use starch_tests::{Sandbox, free_port, store_suite};
 
 use crate::loaded::{assert_refused, passes_the_suite, with};
 
@@ -51,6 +51,22 @@ fn redis_arguments_carry_over_and_other_options_reach_the_store() {
     let sentinel = format!("127.0.0.1:{}", set.sentinel.port());
     saves_in("::Redis", &chi(&format!(r#"driver = "Redis", sentinels = ["{sentinel}"], service = "sessions""#)));
     assert_eq!(set.primary.ask::<u64>("DBSIZE"), 1);
+}
+
+#[test]
+fn any_true_ssl_turns_tls_on_for_a_server_or_its_sentinels() {
+    let address = format!("127.0.0.1:{}", free_port());
+    for servers in [format!("server = {address:?}"), format!(r#"sentinels = [{address:?}], service = "sessions""#)] {
+        // Only a store that uses TLS reads the file.
+        let table =
+            |ssl| with(&chi(&format!(r#"driver = "Redis", {servers}, ssl = {ssl}"#)), r#"tls_ca_file = "starch.toml""#);
+        for ssl in ["true", "1", r#""true""#, r#""yes""#] {
+            assert_refused(&table(ssl), "holds no PEM certificate");
+        }
+        for ssl in ["false", "0", r#""0""#] {
+            assert_refused(&table(ssl), "TLS is off");
+        }
+    }
 }
 
 #[test]

@@ -8,15 +8,14 @@ use starch_plugin_api::{Error, Host, Options, Result, StoreAlias, StoreConfig, V
 
 const DRIVERS: &str = "Memory, RawMemory, File, FastMmap, BerkeleyDB, Redis, Memcached and Memcached::...";
 
-/// The options of [`Chi`].
 #[derive(Deserialize, Options)]
-pub struct Config {
+struct Config {
     /// CHI's arguments: `driver`, and where that driver keeps its data.
     chi: BTreeMap<String, Value>,
 }
 
 /// Stands for the store that does the work of a CHI driver.
-pub struct Chi;
+struct Chi;
 
 impl StoreAlias for Chi {
     type Config = Config;
@@ -67,16 +66,14 @@ impl Arguments {
         if let Some(Value::Object(nested)) = self.0.remove("redis_options") {
             self.0.extend(nested);
         }
-        let mut store = StoreConfig::new("::Redis");
-        if !self.0.contains_key("sentinels") {
-            let server = self.0.remove("sock").or_else(|| self.0.remove("server"));
-            let uses_tls = self.0.remove("ssl").is_some_and(|ssl| ssl == true || ssl == 1 || ssl == "1");
-            store = match server.unwrap_or_else(|| "127.0.0.1:6379".into()) {
-                Value::String(server) if uses_tls => store.with("url", format!("rediss://{server}")),
-                server => store.with("url", server),
-            };
-        }
-        [("sentinels", "sentinels"), ("service", "master_name"), ("username", "username"), ("password", "password")]
+        let uses_tls = self.0.remove("ssl").is_some_and(|ssl| !is_off(&ssl));
+        let (option, servers) = match self.0.remove("sentinels") {
+            Some(sentinels) => ("sentinels", Some(sentinels)),
+            None => ("url", self.0.remove("sock").or_else(|| self.0.remove("server"))),
+        };
+        let servers = servers.unwrap_or_else(|| "127.0.0.1:6379".into());
+        let store = StoreConfig::new("::Redis").with(option, if uses_tls { over_tls(servers) } else { servers });
+        [("service", "master_name"), ("username", "username"), ("password", "password")]
             .into_iter()
             .fold(store, |store, (name, option)| self.pass(store, name, option))
     }
@@ -89,6 +86,23 @@ impl Arguments {
         };
         let addresses = servers.iter().map(|server| server.get("address").or(server.get(0)).unwrap_or(server).clone());
         Ok(StoreConfig::new("::Memcached").with("servers", addresses.collect::<Value>()))
+    }
+}
+
+/// Whatever is not plainly off asks for TLS, so that no spelling of yes ends in plain text.
+fn is_off(flag: &Value) -> bool {
+    match flag {
+        Value::String(word) => ["", "0", "false"].iter().any(|off| off.eq_ignore_ascii_case(word)),
+        _ => flag.is_null() || *flag == false || *flag == 0,
+    }
+}
+
+/// The URLs of a Redis server, or of a list of them.
+fn over_tls(servers: Value) -> Value {
+    match servers {
+        Value::String(server) => format!("rediss://{server}").into(),
+        Value::Array(servers) => servers.into_iter().map(over_tls).collect(),
+        other => other,
     }
 }
 

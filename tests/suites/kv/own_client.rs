@@ -1,11 +1,11 @@
 use std::time::Duration;
 
-use memcache::exp::AsyncMetaClient;
 use redis::aio::ConnectionManagerConfig;
 use starch::Manager;
 use starch_plugin_api::Store;
 use starch_plugin_api::conformance::check_store;
-use starch_store_amazon_dynamodb::{DynamoDb, Layout};
+use starch_store_amazon_dynamodb::TableOptions;
+use starch_store_memcached::memcache::exp::AsyncMetaClient;
 use starch_tests::servers::dynalite::Dynalite;
 use starch_tests::servers::memcached::Memcached;
 use starch_tests::servers::redis::Redis;
@@ -32,7 +32,7 @@ async fn a_program_keeps_states_through_its_own_redis_connection() {
     let patient = ConnectionManagerConfig::new().set_response_timeout(None).set_connection_timeout(None);
     let client = redis::Client::open(server.url()).unwrap();
     let connection = client.get_connection_manager_with_config(patient).await.unwrap();
-    is_a_store_like(&server.store(), || starch_store_redis::Redis::with_connection(connection.clone(), LIMIT)).await;
+    is_a_store_like(&server.store(), || starch_store_redis::with_connection(connection.clone(), LIMIT)).await;
 }
 
 #[tokio::test]
@@ -40,11 +40,16 @@ async fn a_program_keeps_states_through_its_own_memcached_client() {
     let server = Memcached::start();
     let patient = AsyncMetaClient::builder().io_timeout(None).connect_timeout(None);
     let client = patient.connect_async(server.address()).await.unwrap();
-    is_a_store_like(&server.store(), || starch_store_memcached::Memcached::with_client(client.clone(), LIMIT)).await;
+    is_a_store_like(&server.store(), || starch_store_memcached::with_client(client.clone(), LIMIT)).await;
 }
 
 #[tokio::test]
 async fn a_program_keeps_states_through_its_own_dynamodb_client() {
     let server = Dynalite::start();
-    is_a_store_like(&server.store(), || DynamoDb::with_client(server.client(), Layout::default(), LIMIT)).await;
+    let open = |options: &TableOptions| starch_store_amazon_dynamodb::with_client(server.client(), options, LIMIT);
+    let mut options = TableOptions::default();
+    is_a_store_like(&server.store(), || open(&options).unwrap()).await;
+
+    options.expiration_field = options.key_field.clone();
+    assert!(open(&options).is_err_and(|error| error.message().contains("in use")));
 }

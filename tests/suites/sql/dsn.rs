@@ -20,6 +20,7 @@ fn each_form_of_a_dsn_names_its_database() {
         ("dbi:Pg:db=app;host=db;port=6432", "postgres:///app?host=db&port=6432"),
         ("dbi:Pg:dbname='my app' host=a,b sslmode=require", "postgres:///my%20app?host=a&host=b&sslmode=require"),
         (r#"dbi:Pg:dbname="a;b";options='-c x=\'1\''"#, "postgres:///a%3Bb?options=-c%20x%3D%271%27"),
+        ("dbi:Pg:db=app;sslrootcert=system", "postgres:///app?sslrootcert=system"),
         ("dbi:mysql:app", "mysql://localhost:3306/app"),
         ("dbi:mysql:app:db:3307", "mysql://db:3307/app"),
         ("dbi:mysql:app@db:3307", "mysql://db:3307/app"),

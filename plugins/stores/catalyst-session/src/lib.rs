@@ -12,15 +12,14 @@ use starch_plugin_api::{
 /// Catalyst has no way to say "never".
 const NEVER: u64 = 9_999_999_999;
 
-/// The options of [`CatalystSession`].
 #[derive(Deserialize, Options)]
-pub struct Config {
+struct Config {
     /// The store that holds both records.
     store: StoreConfig,
 }
 
 /// A store that keeps two records in its sub-store for each state.
-pub struct CatalystSession {
+struct CatalystSession {
     store: StoreHandle,
     host: Host,
 }

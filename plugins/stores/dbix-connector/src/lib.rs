@@ -3,15 +3,15 @@
 use serde::Deserialize;
 use starch_plugin_api::{Error, Host, Options, Result, Secret, StoreAlias, StoreConfig, Value, export_store};
 
-/// The options of [`Connector`]. Any others go to the store that it picks.
+/// Any other options go to the store that it picks.
 #[derive(Deserialize, Options)]
-pub struct Config {
+struct Config {
     /// `[DSN, USER, PASSWORD]`, for the driver SQLite, Pg, mysql or MariaDB.
     connector: Secret<Vec<Value>>,
 }
 
 /// Stands for `::SQLite`, `::Postgres` or `::MySQL`.
-pub struct Connector;
+struct Connector;
 
 impl StoreAlias for Connector {
     type Config = Config;

@@ -30,7 +30,7 @@ impl Attributes {
     }
 
     /// The table of a store on a server, with the options that stand beside its URL.
-    pub fn server(&mut self, class: &str, url: String, options: &[(&str, &[&str])]) -> StoreConfig {
+    pub fn take_store(&mut self, class: &str, url: String, options: &[(&str, &[&str])]) -> StoreConfig {
         let credentials: [(&str, &[&str]); 2] = [("user", &["user", "username"]), ("password", &["password"])];
         let given = credentials.iter().chain(options).filter_map(|(option, names)| Some((option, self.take(names)?)));
         given.fold(StoreConfig::new(class).with("url", url), |store, (option, value)| store.with(option, value))
@@ -47,15 +47,4 @@ impl Attributes {
 
 pub fn malformed() -> Error {
     Error::invalid("after its driver, a DSN has NAME=VALUE pairs separated by semicolons")
-}
-
-/// `text` as one part of a URL.
-pub fn encoded(text: &str) -> String {
-    form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>().replace('+', "%20")
-}
-
-/// The query of a URL, with its `?`.
-pub fn query<'a>(pairs: impl IntoIterator<Item = (&'a str, Option<String>)>) -> String {
-    let given = pairs.into_iter().filter_map(|(name, value)| Some(format!("{name}={}", encoded(&value?))));
-    given.enumerate().map(|(index, pair)| if index == 0 { "?" } else { "&" }.to_owned() + &pair).collect()
 }

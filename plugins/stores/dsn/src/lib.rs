@@ -1,12 +1,14 @@
 //! Reads the arguments of Perl's `DBI->connect` as the table of a SQL store. No error quotes a password.
+//!
+//! This crate is internal to Starch. Any release may change it, so its dependants pin its exact version.
 
 mod attributes;
 mod mysql;
 mod postgres;
+mod sqlite;
+mod url;
 
 use starch_plugin_api::{Error, Result, StoreConfig, Value};
-
-use attributes::Attributes;
 
 const DRIVERS: &str = "dbi:SQLite:, dbi:Pg:, dbi:mysql: or dbi:MariaDB:";
 
@@ -48,30 +50,9 @@ pub fn parse(dsn: &str) -> Result<StoreConfig> {
     let rest = rest.strip_prefix('(').and_then(|inside| inside.split_once(')')).map_or(rest, |(_, after)| after);
     let rest = rest.strip_prefix(':').ok_or_else(|| Error::invalid(format_args!("a DSN starts with {DRIVERS}")))?;
     match driver.to_ascii_lowercase().as_str() {
-        "sqlite" => sqlite(rest),
+        "sqlite" => sqlite::store(rest),
         "pg" => postgres::store(rest),
         "mysql" | "mariadb" => mysql::store(rest),
         _ => Err(Error::invalid(format_args!("the driver {driver:?} is not supported: use {DRIVERS}"))),
     }
-}
-
-fn sqlite(source: &str) -> Result<StoreConfig> {
-    let path = if source.contains('=') {
-        let mut attributes = Attributes::read(source)?;
-        let (path, uri) = (attributes.take(&["dbname", "database", "db"]), attributes.take(&["uri"]));
-        attributes.finish("dbname or uri")?;
-        uri.as_deref().map(path_of_uri).transpose()?.or(path).unwrap_or_default()
-    } else {
-        source.to_owned()
-    };
-    if path.is_empty() {
-        return Err(Error::invalid("the DSN names no file, as in dbi:SQLite:dbname=FILE"));
-    }
-    Ok(StoreConfig::new("::SQLite").with("path", path))
-}
-
-fn path_of_uri(uri: &str) -> Result<String> {
-    let path = uri.strip_prefix("file:").filter(|path| !path.contains(['?', '%']));
-    let path = path.map(|path| path.strip_prefix("//localhost").or(path.strip_prefix("//")).unwrap_or(path));
-    path.map(str::to_owned).ok_or_else(|| Error::invalid("`uri` must be a plain file:PATH; or use dbname=PATH"))
 }

@@ -4,7 +4,8 @@ use std::net::Ipv6Addr;
 
 use starch_plugin_api::{Error, Result, StoreConfig};
 
-use crate::attributes::{Attributes, encoded, query};
+use crate::attributes::Attributes;
+use crate::url::{encoded, query};
 
 const DATABASE: &[&str] = &["database", "dbname", "db"];
 const HOST: &[&str] = &["host", "hostname"];
@@ -40,7 +41,7 @@ pub fn store(source: &str) -> Result<StoreConfig> {
         ("tls_cert_file", &["ssl_client_cert"]),
         ("tls_key_file", &["ssl_client_key"]),
     ];
-    let store = attributes.server("::MySQL", format!("mysql://{server}/{database}{query}"), &files);
+    let store = attributes.take_store("::MySQL", format!("mysql://{server}/{database}{query}"), &files);
     attributes.finish(
         "database, host, port, user, password, or mysql_ before socket, ssl, ssl_optional, ssl_verify_server_cert, \
          ssl_ca_file, ssl_client_cert or ssl_client_key",

@@ -2,7 +2,8 @@
 
 use starch_plugin_api::{Result, StoreConfig};
 
-use crate::attributes::{Attributes, encoded, malformed, query};
+use crate::attributes::{Attributes, malformed};
+use crate::url::{encoded, query};
 
 /// What the store's URL takes under the same name.
 const IN_URL: [&str; 8] = [
@@ -22,10 +23,17 @@ pub fn store(source: &str) -> Result<StoreConfig> {
     let database = encoded(&attributes.take(&["dbname", "database", "db"]).unwrap_or_default());
     let hosts = attributes.take(&["host"]).unwrap_or_default();
     let hosts = hosts.split_terminator(',').map(|host| ("host", Some(host.to_owned())));
-    let query = query(hosts.chain(IN_URL.map(|name| (name, attributes.take(&[name])))));
-    let files: [(_, &[_]); 3] =
-        [("tls_ca_file", &["sslrootcert"]), ("tls_cert_file", &["sslcert"]), ("tls_key_file", &["sslkey"])];
-    let store = attributes.server("::Postgres", format!("postgres:///{database}{query}"), &files);
+    // `system` is a word of the URL, which as an option would be taken for a file.
+    let authorities = attributes.take(&["sslrootcert"]);
+    let (system, ca_file) =
+        if authorities.as_deref() == Some("system") { (authorities, None) } else { (None, authorities) };
+    let query =
+        query(hosts.chain(IN_URL.map(|name| (name, attributes.take(&[name])))).chain([("sslrootcert", system)]));
+    let files: [(_, &[_]); 2] = [("tls_cert_file", &["sslcert"]), ("tls_key_file", &["sslkey"])];
+    let mut store = attributes.take_store("::Postgres", format!("postgres:///{database}{query}"), &files);
+    if let Some(path) = ca_file {
+        store = store.with("tls_ca_file", path);
+    }
     attributes
         .finish(&format!("dbname, host, user, password, {}, sslrootcert, sslcert or sslkey", IN_URL.join(", ")))?;
     Ok(store)

@@ -6,7 +6,8 @@ use std::time::Duration;
 use aws_sdk_dynamodb::operation::put_item::builders::PutItemFluentBuilder;
 use aws_sdk_dynamodb::types::AttributeValue;
 
-use crate::item::{DATA, Item, Layout};
+use crate::TableOptions;
+use crate::item::{DATA, Item};
 
 /// An expression may have 300 operators and 4 KB.
 const MAX_COMPARED: usize = 140;
@@ -20,13 +21,13 @@ pub struct Condition {
 
 impl Condition {
     /// The live text of an item of ours is `expected`; for `None`, there is no live item.
-    pub fn holds(layout: &Layout, expected: Option<&str>, now: Duration) -> Self {
+    pub fn holds(options: &TableOptions, expected: Option<&str>, now: Duration) -> Self {
         let mut condition = Self::default();
-        let expiration = condition.name(&layout.expiration_field);
+        let expiration = condition.name(&options.expiration_field);
         let [zero, now] = [0, now.as_secs()].map(|time| condition.value(AttributeValue::N(time.to_string())));
         let expired = format!("({expiration} > {zero} AND {expiration} <= {now})");
         condition.expression = match expected {
-            None => format!("attribute_not_exists({}) OR {expired}", condition.name(&layout.key_field)),
+            None => format!("attribute_not_exists({}) OR {expired}", condition.name(&options.key_field)),
             Some(text) => {
                 let (data, text) = (condition.name(DATA), condition.value(AttributeValue::S(text.to_owned())));
                 format!("{data} = {text} AND NOT {expired}")

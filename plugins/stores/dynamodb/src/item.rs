@@ -4,10 +4,9 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use aws_sdk_dynamodb::types::AttributeValue;
-use serde::Deserialize;
-use starch_plugin_api::{Error, Expires, Options, Record, Result};
+use starch_plugin_api::{Error, Expires, Record, Result};
 
-use crate::perl;
+use crate::{TableOptions, perl};
 
 pub type Item = HashMap<String, AttributeValue>;
 
@@ -19,40 +18,11 @@ const MAX_KEY_BYTES: usize = 2048;
 /// The most that an epoch time takes of an item.
 const NUMBER_BYTES: usize = 8;
 
-/// Where the records are, and how they are read. The default is that of a config.
-#[derive(Clone, Debug, Deserialize, Options)]
-#[non_exhaustive]
-pub struct Layout {
-    /// The table's name.
-    #[option(default = "starch_states")]
-    pub table: String,
-    /// The table's partition key, a string.
-    #[option(default = "__STARCH_KEY__")]
-    pub key_field: String,
-    /// The attribute for the epoch time at which an item expires.
-    #[option(default = "__STARCH_EXPIRATION__")]
-    pub expiration_field: String,
-    /// Read the latest write. If false, a read costs half, and may miss a login or a logout of the last second.
-    #[option(default = true)]
-    pub consistent_read: bool,
-}
-
-impl Default for Layout {
-    fn default() -> Self {
-        Self {
-            table: "starch_states".into(),
-            key_field: "__STARCH_KEY__".into(),
-            expiration_field: "__STARCH_EXPIRATION__".into(),
-            consistent_read: true,
-        }
-    }
-}
-
 pub fn is_ours(item: &Item) -> bool {
     item.get(DATA).is_some_and(AttributeValue::is_s)
 }
 
-impl Layout {
+impl TableOptions {
     pub(crate) fn key(&self, key: &str) -> Result<Item> {
         if key.len() > MAX_KEY_BYTES {
             return Err(Error::too_large(format_args!("the key is over DynamoDB's limit of {MAX_KEY_BYTES} bytes")));

@@ -9,13 +9,13 @@ use aws_sdk_dynamodb::types::{
 use starch_plugin_api::{Error, Host, Result, sleep, within};
 
 use crate::DynamoDb;
-use crate::client::{described, is_refusal};
+use crate::failure::{described, is_refusal};
 
 const CREATION_LIMIT: Duration = Duration::from_secs(120);
 
 impl DynamoDb {
-    pub(crate) async fn prepare_table(&self, may_create: bool, host: &Host) -> Result<()> {
-        let (table, field) = (&self.layout.table, &self.layout.expiration_field);
+    pub async fn prepare_table(&self, may_create: bool, host: &Host) -> Result<()> {
+        let (table, field) = (&self.options.table, &self.options.expiration_field);
         if !within(self.call_timeout, self.table_exists()).await? {
             if !may_create {
                 let advice = "create it, or set `create_table = true`";
@@ -40,8 +40,8 @@ impl DynamoDb {
 
     /// A read tests the credentials, the table and its key at once, with no permission beyond what the store needs.
     async fn table_exists(&self) -> Result<bool> {
-        let (table, field) = (&self.layout.table, &self.layout.key_field);
-        match self.reader.get_item().table_name(table).set_key(Some(self.layout.key("starch-probe")?)).send().await {
+        let (table, field) = (&self.options.table, &self.options.key_field);
+        match self.reader.get_item().table_name(table).set_key(Some(self.options.key("starch-probe")?)).send().await {
             Ok(_) => Ok(true),
             Err(error) if is_refusal(&error, "ResourceNotFoundException") => Ok(false),
             Err(error) if is_refusal(&error, "ValidationException") => {
@@ -53,7 +53,7 @@ impl DynamoDb {
     }
 
     async fn create_table(&self) -> Result<()> {
-        let (table, field) = (&self.layout.table, &self.layout.key_field);
+        let (table, field) = (&self.options.table, &self.options.key_field);
         let attribute = AttributeDefinition::builder().attribute_name(field).attribute_type(ScalarAttributeType::S);
         let key = KeySchemaElement::builder().attribute_name(field).key_type(KeyType::Hash);
         let create = self.reader.create_table().table_name(table).billing_mode(BillingMode::PayPerRequest);
@@ -75,16 +75,16 @@ impl DynamoDb {
     }
 
     async fn turn_ttl_on(&self) -> Result<()> {
-        let ttl = TimeToLiveSpecification::builder().enabled(true).attribute_name(&self.layout.expiration_field);
-        let update = self.writer.update_time_to_live().table_name(&self.layout.table);
+        let ttl = TimeToLiveSpecification::builder().enabled(true).attribute_name(&self.options.expiration_field);
+        let update = self.writer.update_time_to_live().table_name(&self.options.table);
         update.time_to_live_specification(ttl.build()?).send().await.map(drop).map_err(described)
     }
 
     async fn ttl_is_on(&self) -> Result<bool> {
-        let found = self.writer.describe_time_to_live().table_name(&self.layout.table).send().await;
+        let found = self.writer.describe_time_to_live().table_name(&self.options.table).send().await;
         Ok(found.map_err(described)?.time_to_live_description().is_some_and(|ttl| {
             matches!(ttl.time_to_live_status(), Some(TimeToLiveStatus::Enabled | TimeToLiveStatus::Enabling))
-                && ttl.attribute_name() == Some(&self.layout.expiration_field)
+                && ttl.attribute_name() == Some(&self.options.expiration_field)
         }))
     }
 }

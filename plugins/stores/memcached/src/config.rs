@@ -4,13 +4,12 @@ use std::num::NonZeroUsize;
 
 use percent_encoding::percent_decode_str;
 use serde::Deserialize;
-use starch_plugin_api::{Error, Options, Result, Seconds, Secret};
-use starch_socket::{Address, TlsOptions};
+use starch_plugin_api::{Error, Options, Result, Secret};
+use starch_socket::{Address, SocketOptions};
 use url::Url;
 
 use crate::servers::{Server, Servers};
 
-/// The options of [`Memcached`](crate::Memcached).
 #[derive(Deserialize, Options)]
 pub struct Config {
     /// One server: `memcached://USER:PASSWORD@HOST:PORT`, `memcacheds://` for TLS, or `unix:///PATH`.
@@ -20,15 +19,12 @@ pub struct Config {
     /// The most connections to each server.
     #[option(default = 16)]
     pool_size: NonZeroUsize,
-    /// Seconds that a call may take. 0 means no limit.
-    #[option(default = 5)]
-    pub(crate) call_timeout: Seconds,
     #[serde(flatten)]
-    tls: TlsOptions,
+    pub socket: SocketOptions,
 }
 
 impl Config {
-    pub(crate) async fn connect(&self) -> Result<Servers> {
+    pub async fn connect(&self) -> Result<Servers> {
         let (option, urls) = match (&self.url, &self.servers) {
             (Some(url), None) => ("url", std::slice::from_ref(url.expose())),
             (None, Some(urls)) => ("servers", urls.expose().as_slice()),
@@ -42,9 +38,9 @@ impl Config {
                     format_args!("expected {form}, with any of `/?#%` in the password percent-encoded"),
                 )
             })?;
-            Ok(Server { address, tls: self.tls.load(uses_tls, "memcacheds")?, login })
+            Ok(Server { address, tls: self.socket.tls(uses_tls, "memcacheds")?, login })
         });
-        Servers::connect(servers.collect::<Result<_>>()?, self.pool_size.get(), self.call_timeout).await
+        Servers::connect(servers.collect::<Result<_>>()?, self.pool_size.get(), self.socket.call_timeout).await
     }
 }
 

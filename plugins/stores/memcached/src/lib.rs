@@ -2,44 +2,43 @@
 
 mod config;
 mod connection;
-mod given;
 mod item;
+mod own_client;
 mod servers;
 
 use std::borrow::Cow;
 use std::time::Duration;
 
+pub use memcache;
 use memcache::exp::AsyncMetaClient;
 use sha2::{Digest, Sha256};
 use starch_plugin_api::{
     Capabilities, Configure, Error, Expires, Host, Key, Record, Result, Seconds, Store, export_store, within,
 };
 
-pub use config::Config;
+use config::Config;
 use item::{Condition, Items, Write};
-pub use servers::Servers;
+use servers::Servers;
+
+/// A store on the program's own client, which gives up on a call after `call_timeout` (zero: never). It takes the
+/// servers' item limit to be the usual 1 MiB.
+pub fn with_client(client: AsyncMetaClient, call_timeout: Duration) -> impl Store {
+    Memcached { items: client, call_timeout: call_timeout.into(), clock: None }
+}
 
 /// A store with one item for each record. Memcached may evict one early, and cannot list them.
-pub struct Memcached<T = Servers> {
+struct Memcached<T> {
     items: T,
     call_timeout: Seconds,
     clock: Option<Host>,
 }
 
-impl Configure for Memcached {
+impl Configure for Memcached<Servers> {
     type Config = Config;
     const USES_TOKIO: bool = true;
 
     async fn new(config: Config, host: Host) -> Result<Self> {
-        Ok(Self { items: config.connect().await?, call_timeout: config.call_timeout, clock: Some(host) })
-    }
-}
-
-impl Memcached<AsyncMetaClient> {
-    /// A store on the program's own client, which gives up on a call after `call_timeout` (zero: never). It takes the
-    /// servers' item limit to be the usual 1 MiB.
-    pub fn with_client(client: AsyncMetaClient, call_timeout: Duration) -> Self {
-        Self { items: client, call_timeout: call_timeout.into(), clock: None }
+        Ok(Self { items: config.connect().await?, call_timeout: config.socket.call_timeout, clock: Some(host) })
     }
 }
 
@@ -104,4 +103,4 @@ fn item_key(key: Key<'_>) -> Cow<'_, str> {
     }
 }
 
-export_store!("::Memcached", Memcached);
+export_store!("::Memcached", Memcached<Servers>);

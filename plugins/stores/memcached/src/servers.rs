@@ -43,7 +43,7 @@ pub struct Servers {
 
 impl Servers {
     /// Fails unless every server answers in time.
-    pub(crate) async fn connect(servers: Vec<Server>, pool_size: usize, limit: Seconds) -> Result<Self> {
+    pub async fn connect(servers: Vec<Server>, pool_size: usize, limit: Seconds) -> Result<Self> {
         let pools = servers.into_iter().map(async |server| {
             let pool = Pool::builder(server).max_size(pool_size).build()?;
             drop(within(limit, checkout(&pool)).await.map_err(|error| error.context(&pool.manager().address))?);

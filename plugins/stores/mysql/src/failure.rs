@@ -3,7 +3,7 @@
 use mysql_async::prelude::Queryable;
 use mysql_async::{Conn, Error as DriverError, IoError};
 use starch_plugin_api::Error;
-use starch_store_sql::{Failure, SqlOptions};
+use starch_store_sql::{Failure, schema_and_table};
 
 const SERVER_SHUTDOWN: u16 = 1053;
 const DUPLICATE_ENTRY: u16 = 1062;
@@ -25,14 +25,14 @@ pub fn explain(error: DriverError) -> Error {
 }
 
 /// Also closes `connection` if it is of no more use.
-pub async fn classify(error: DriverError, mut connection: Conn, options: &SqlOptions) -> Failure {
+pub async fn classify(error: DriverError, mut connection: Conn, table: &str) -> Failure {
     let code = if let DriverError::Server(reported) = &error { Some(reported.code) } else { None };
     let error = explain(error);
     match code {
         Some(DUPLICATE_ENTRY) => Failure::Duplicate,
         Some(DEADLOCK) => Failure::RolledBack(error),
         Some(DATA_TOO_LONG) => {
-            let limits = column_limits(&mut connection, options).await.unwrap_or_default();
+            let limits = column_limits(&mut connection, table).await.unwrap_or_default();
             Failure::Other(Error::too_large(format_args!("{error} (limits: {})", limits.join(", "))))
         }
         // After a failover, a new connection may reach the server that now takes writes.
@@ -44,8 +44,8 @@ pub async fn classify(error: DriverError, mut connection: Conn, options: &SqlOpt
     }
 }
 
-async fn column_limits(connection: &mut Conn, options: &SqlOptions) -> mysql_async::Result<Vec<String>> {
+async fn column_limits(connection: &mut Conn, table: &str) -> mysql_async::Result<Vec<String>> {
     const LIMITS: &str = "SELECT CONCAT(column_name, ' ', character_maximum_length) FROM information_schema.columns \
          WHERE table_schema = COALESCE(?, DATABASE()) AND table_name = ? AND character_maximum_length IS NOT NULL";
-    connection.exec(LIMITS, options.schema_and_table()).await
+    connection.exec(LIMITS, schema_and_table(table)).await
 }

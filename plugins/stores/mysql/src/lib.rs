@@ -7,31 +7,29 @@ mod values;
 pub use mysql_async;
 use mysql_async::prelude::Queryable;
 use mysql_async::{Conn, Pool};
-use starch_plugin_api::{Error, Result, Value, export_store, within};
+use starch_plugin_api::{Error, Host, Result, Store, Value, export_store, within};
 pub use starch_store_sql::SqlOptions;
-use starch_store_sql::{Database, Dialect, Failure, Open, Param, Row, ServerConfig, SqlStore};
+use starch_store_sql::server::ServerConfig;
+use starch_store_sql::{Database, Dialect, Failure, Open, Param, Row, SqlStore};
 
 /// Room in a packet for what surrounds the values.
 const PACKET_OVERHEAD: usize = 128;
 
-/// The `::MySQL` store.
-pub type MySql = SqlStore<MySqlDatabase>;
-
 /// A store on the program's own pool, whose connections must have autocommit, a strict `sql_mode` and `utf8mb4`. Its
 /// calls need a tokio runtime.
-pub async fn with_pool(pool: Pool, options: &SqlOptions) -> Result<MySql> {
+pub async fn with_pool(pool: Pool, options: &SqlOptions) -> Result<impl Store + use<>> {
     SqlStore::on(MySqlDatabase::on(pool, "MySQL".into(), options).await?, options).await
 }
 
 /// A pool of connections to one database.
 ///
 /// The driver closes a connection whose call was dropped halfway, and checks an idle one without a round trip.
-pub struct MySqlDatabase {
+struct MySqlDatabase {
     pool: Pool,
     /// What errors call the server.
     server: String,
     max_packet: usize,
-    options: SqlOptions,
+    table: String,
 }
 
 impl MySqlDatabase {
@@ -42,7 +40,7 @@ impl MySqlDatabase {
         let ask = async { pool.get_conn().await?.query_first::<(usize, bool), _>(SETTINGS).await };
         let settings = within(options.call_timeout, async { ask.await.map_err(failure::explain) }).await;
         match settings.map_err(|error| error.context(format_args!("cannot connect to {server}")))? {
-            Some((max_packet, true)) => Ok(Self { pool, server, max_packet, options: options.clone() }),
+            Some((max_packet, true)) => Ok(Self { pool, server, max_packet, table: options.table.clone() }),
             // Without these, a write could be lost, cut short or garbled with no error.
             _ => Err(Error::invalid("the pool's connections need autocommit, a strict sql_mode and utf8mb4")),
         }
@@ -68,7 +66,7 @@ impl MySqlDatabase {
     async fn end<T>(&self, connection: Conn, result: mysql_async::Result<T>) -> Result<T, Failure> {
         match result {
             Ok(value) => Ok(value),
-            Err(error) => Err(failure::classify(error, connection, &self.options).await),
+            Err(error) => Err(failure::classify(error, connection, &self.table).await),
         }
     }
 }
@@ -77,8 +75,8 @@ impl Open for MySqlDatabase {
     type Config = ServerConfig;
     const USES_TOKIO: bool = true;
 
-    async fn open(config: &ServerConfig) -> Result<Self> {
-        pool::connect(config).await
+    async fn open(config: &ServerConfig, host: &Host) -> Result<Self> {
+        pool::connect(config, host).await
     }
 }
 
@@ -113,4 +111,4 @@ fn matched_rows(connection: &Conn) -> u64 {
     connection.affected_rows().max(matched.unwrap_or(0))
 }
 
-export_store!("::MySQL", MySql);
+export_store!("::MySQL", SqlStore<MySqlDatabase>);

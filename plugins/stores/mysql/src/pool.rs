@@ -3,19 +3,17 @@
 use std::time::Duration;
 
 use mysql_async::{ClientIdentity, DEFAULT_STMT_CACHE_SIZE, Opts, OptsBuilder, Pool, PoolConstraints, SslOpts};
-use rustls::crypto::{CryptoProvider, ring};
-use starch_plugin_api::{Error, Result};
-use starch_store_sql::{ServerConfig, Tls, TlsMode};
+use rustls::crypto::CryptoProvider;
+use starch_plugin_api::{Error, Host, Result};
+use starch_socket::crypto_provider;
+use starch_store_sql::server::{KEEPALIVE, ServerConfig, Tls, TlsMode};
 
 use crate::MySqlDatabase;
 
-/// Shorter than the time after which firewalls and load balancers forget an idle connection.
-const KEEPALIVE: Duration = Duration::from_secs(60);
-
-pub async fn connect(config: &ServerConfig) -> Result<MySqlDatabase> {
-    let address = config.address(["mysql", "mariadb"])?;
-    let url = format!("mysql://{}", address.location.expose());
-    let given = Opts::from_url(&url).map_err(|error| Error::option("url", error))?;
+pub async fn connect(config: &ServerConfig, host: &Host) -> Result<MySqlDatabase> {
+    let url = config.url(["mysql", "mariadb"], host)?;
+    let for_driver = format!("mysql://{}", url.location.expose());
+    let given = Opts::from_url(&for_driver).map_err(|error| Error::option("url", error))?;
     let server = match given.socket() {
         Some(socket) => format!("MySQL at {socket}"),
         None => format!("MySQL at {}:{}", given.ip_or_hostname(), given.tcp_port()),
@@ -26,8 +24,8 @@ pub async fn connect(config: &ServerConfig) -> Result<MySqlDatabase> {
     // Any other failure may pass, and is no reason to go without TLS for the life of the process.
     let lacks_tls =
         |error: &Error| error.message().contains(&mysql_async::DriverError::NoClientSslFlagFromServer.to_string());
-    match open(tls_settings(&address.tls, &given)).await {
-        Err(error) if address.tls.mode == Some(TlsMode::Prefer) && lacks_tls(&error) => open(None).await,
+    match open(tls_settings(&url.tls, &given)).await {
+        Err(error) if url.tls.mode == Some(TlsMode::Prefer) && lacks_tls(&error) => open(None).await,
         opened => opened,
     }
 }
@@ -58,22 +56,21 @@ fn settings(config: &ServerConfig, given: &Opts) -> OptsBuilder {
         .tcp_keepalive(given.tcp_keepalive().or(Some(KEEPALIVE)))
 }
 
-fn tls_settings(tls: &Tls, given: &Opts) -> Option<SslOpts> {
-    let settings = match tls.mode {
+fn tls_settings(Tls { mode, certificates }: &Tls, given: &Opts) -> Option<SslOpts> {
+    let settings = match *mode {
         None => given.ssl_opts()?.clone(),
         Some(TlsMode::Disable) => return None,
         Some(mode) => SslOpts::default()
             .with_danger_accept_invalid_certs(mode != TlsMode::Verify)
-            .with_disable_built_in_roots(!tls.authorities.is_empty())
-            .with_root_certs(tls.authorities.iter().map(|authority| authority.to_vec().into()).collect())
-            .with_client_identity(tls.identity.as_ref().map(|identity| {
+            .with_disable_built_in_roots(!certificates.authorities.is_empty())
+            .with_root_certs(certificates.authorities.iter().map(|authority| authority.to_vec().into()).collect())
+            .with_client_identity(certificates.identity.as_ref().map(|identity| {
                 ClientIdentity::new(identity.cert_file.clone().into(), identity.key_file.clone().into())
             })),
     };
     // The driver uses the process's provider, and panics if a program links two and chooses neither.
     if CryptoProvider::get_default().is_none() {
-        #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds in a fraction of the time")]
-        let _ = ring::default_provider().install_default();
+        let _ = crypto_provider().install_default();
     }
     Some(settings)
 }

@@ -2,31 +2,28 @@
 
 mod lease;
 mod pool;
-mod tls;
 mod values;
 
 pub use deadpool_postgres;
 use deadpool_postgres::Pool;
-use starch_plugin_api::{Result, Value, export_store};
+use starch_plugin_api::{Host, Result, Store, Value, export_store};
 pub use starch_store_sql::SqlOptions;
-use starch_store_sql::{Database, Dialect, Failure, Open, Param, Row, ServerConfig, SqlStore, Tls};
+use starch_store_sql::server::{ServerConfig, Tls};
+use starch_store_sql::{Database, Dialect, Failure, Open, Param, Row, SqlStore};
 use tokio_postgres::Statement;
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use lease::Lease;
 use values::{Bound, borrowed, type_of};
 
-/// The `::Postgres` store.
-pub type Postgres = SqlStore<PostgresDatabase>;
-
 /// A store on the program's own pool. Its calls need a tokio runtime.
-pub async fn with_pool(pool: Pool, options: &SqlOptions) -> Result<Postgres> {
-    let tls = tls::connector(Tls::default())?;
+pub async fn with_pool(pool: Pool, options: &SqlOptions) -> Result<impl Store + use<>> {
+    let tls = pool::tls_connector(Tls::default())?;
     SqlStore::on(PostgresDatabase { pool, tls, server: "PostgreSQL".into() }, options).await
 }
 
 /// A pool of connections to one database.
-pub struct PostgresDatabase {
+struct PostgresDatabase {
     pool: Pool,
     /// For cancelling a statement, which takes a connection of its own.
     tls: MakeRustlsConnect,
@@ -38,8 +35,8 @@ impl Open for PostgresDatabase {
     type Config = ServerConfig;
     const USES_TOKIO: bool = true;
 
-    async fn open(config: &ServerConfig) -> Result<Self> {
-        pool::connect(config).await
+    async fn open(config: &ServerConfig, host: &Host) -> Result<Self> {
+        pool::connect(config, host).await
     }
 }
 
@@ -90,4 +87,4 @@ impl Database for PostgresDatabase {
     }
 }
 
-export_store!("::Postgres", Postgres);
+export_store!("::Postgres", SqlStore<PostgresDatabase>);

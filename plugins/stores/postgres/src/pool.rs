@@ -4,24 +4,22 @@ use std::path::Path;
 use std::time::Duration;
 
 use deadpool_postgres::{Manager, Pool};
-use starch_plugin_api::{Error, Result, within};
-use starch_store_sql::{Address, ServerConfig, TlsMode};
+use starch_plugin_api::{Error, Host, Result, within};
+use starch_store_sql::server::{KEEPALIVE, ServerConfig, ServerUrl, Tls, TlsMode};
 use tokio_postgres::Config;
-use tokio_postgres::config::{Host, SslMode};
+use tokio_postgres::config::{Host as Server, SslMode};
+use tokio_postgres_rustls::MakeRustlsConnect;
 
+use crate::PostgresDatabase;
 use crate::lease::Lease;
-use crate::{PostgresDatabase, tls};
 
 const SOCKET_FOLDER: &str = "/var/run/postgresql";
 
-/// Shorter than the time after which firewalls and load balancers forget an idle connection.
-const KEEPALIVE: Duration = Duration::from_secs(60);
-
 /// Makes the first connection, so that a wrong address or password shows at start-up.
-pub async fn connect(config: &ServerConfig) -> Result<PostgresDatabase> {
-    let address = config.address(["postgres", "postgresql"])?;
-    let settings = settings(config, &address)?;
-    let tls = tls::connector(address.tls)?;
+pub async fn connect(config: &ServerConfig, host: &Host) -> Result<PostgresDatabase> {
+    let url = config.url(["postgres", "postgresql"], host)?;
+    let settings = settings(config, &url)?;
+    let tls = tls_connector(url.tls)?;
     let server = describe(&settings);
     let pool = Pool::builder(Manager::new(settings, tls.clone())).max_size(config.pool_size.get()).build()?;
     let database = PostgresDatabase { pool, tls, server };
@@ -30,10 +28,10 @@ pub async fn connect(config: &ServerConfig) -> Result<PostgresDatabase> {
     Ok(database)
 }
 
-fn settings(config: &ServerConfig, address: &Address) -> Result<Config> {
-    let url = format!("postgres://{}", address.location.expose());
-    let mut settings: Config = url.parse().map_err(|error| Error::option("url", Error::from(error)))?;
-    settings.ssl_mode(match address.tls.mode {
+fn settings(config: &ServerConfig, url: &ServerUrl) -> Result<Config> {
+    let for_driver = format!("postgres://{}", url.location.expose());
+    let mut settings: Config = for_driver.parse().map_err(|error| Error::option("url", Error::from(error)))?;
+    settings.ssl_mode(match url.tls.mode {
         Some(TlsMode::Disable) => SslMode::Disable,
         Some(TlsMode::Prefer) | None => SslMode::Prefer,
         Some(TlsMode::Require | TlsMode::Verify) => SslMode::Require,
@@ -65,12 +63,22 @@ fn settings(config: &ServerConfig, address: &Address) -> Result<Config> {
     Ok(settings)
 }
 
+pub fn tls_connector(Tls { mode, certificates }: Tls) -> Result<MakeRustlsConnect> {
+    let mut client = match mode {
+        Some(TlsMode::Verify) => certificates.verifying_client()?,
+        _ => certificates.unverifying_client()?,
+    };
+    // `sslnegotiation=direct` needs this.
+    client.alpn_protocols = vec![b"postgresql".to_vec()];
+    Ok(MakeRustlsConnect::new(client))
+}
+
 fn describe(settings: &Config) -> String {
     let ports = settings.get_ports();
     let hosts = settings.get_hosts().iter().enumerate().map(|(index, host)| match host {
-        Host::Tcp(name) => format!("{name}:{}", ports.get(index).or(ports.first()).unwrap_or(&5432)),
+        Server::Tcp(name) => format!("{name}:{}", ports.get(index).or(ports.first()).unwrap_or(&5432)),
         #[cfg(unix)]
-        Host::Unix(folder) => folder.display().to_string(),
+        Server::Unix(folder) => folder.display().to_string(),
     });
     format!("PostgreSQL at {}", hosts.collect::<Vec<_>>().join(", "))
 }

@@ -2,8 +2,8 @@
 
 use redis::{ConnectionAddr, IntoConnectionInfo, RedisConnectionInfo};
 use serde::Deserialize;
-use starch_plugin_api::{Error, Options, Result, Seconds, Secret};
-use starch_socket::{Address, TlsOptions};
+use starch_plugin_api::{Error, Options, Result, Secret};
+use starch_socket::{Address, SocketOptions};
 
 use crate::cluster::{self, Cluster};
 use crate::node::{Access, Node};
@@ -11,7 +11,6 @@ use crate::route::Servers;
 use crate::sentinel::Sentinels;
 use crate::watch::Watched;
 
-/// The options of [`Redis`](crate::Redis).
 #[derive(Deserialize, Options)]
 pub struct Config {
     /// One server: `redis://USER:PASSWORD@HOST:PORT/DATABASE`, `rediss://` for TLS, or `unix:///PATH`.
@@ -28,15 +27,12 @@ pub struct Config {
     password: Option<Secret>,
     /// The number of the database, in place of the URL's.
     database: Option<u32>,
-    /// Seconds that a call may take. 0 means no limit.
-    #[option(default = 5)]
-    pub(crate) call_timeout: Seconds,
     #[serde(flatten)]
-    tls: TlsOptions,
+    pub socket: SocketOptions,
 }
 
 impl Config {
-    pub(crate) async fn connect(&self) -> Result<Servers> {
+    pub async fn connect(&self) -> Result<Servers> {
         match (&self.url, &self.cluster, &self.sentinels, &self.master_name) {
             (Some(url), None, None, None) => {
                 let (address, access) = self.server("url", url.expose())?;
@@ -101,8 +97,8 @@ impl Config {
             _ => return Err(malformed()),
         };
         let login = info.redis_settings().clone().set_protocol(redis::ProtocolVersion::RESP2);
-        let tls = self.tls.load(uses_tls, "rediss")?;
-        Ok((address, Access { login, tls, patience: self.call_timeout, must_be_primary: false }))
+        let tls = self.socket.tls(uses_tls, "rediss")?;
+        Ok((address, Access { login, tls, patience: self.socket.call_timeout, must_be_primary: false }))
     }
 
     fn for_data(&self, mut access: Access) -> Access {

@@ -15,6 +15,7 @@ mod watch;
 use std::sync::LazyLock;
 use std::time::Duration;
 
+pub use redis;
 use redis::aio::ConnectionManager;
 use redis::{Cmd, Script, Value};
 use sha1::{Digest, Sha1};
@@ -22,7 +23,7 @@ use starch_plugin_api::{
     Capabilities, Configure, Error, Expires, Host, Key, Page, Record, Result, Seconds, Store, export_store, within,
 };
 
-pub use config::Config;
+use config::Config;
 use request::Request;
 use route::Servers;
 
@@ -38,8 +39,13 @@ return redis.call('SET', KEYS[1], ARGV[2], 'EX', ARGV[3])";
 
 static SWAP_SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(SWAP));
 
+/// A store on the program's own connection, which gives up on a call after `call_timeout` (zero: never).
+pub fn with_connection(connection: ConnectionManager, call_timeout: Duration) -> impl Store {
+    Redis { servers: Servers::Given(connection), call_timeout: call_timeout.into() }
+}
+
 /// A store with one string for each record, which Redis expires. Each call is one round trip.
-pub struct Redis {
+struct Redis {
     servers: Servers,
     call_timeout: Seconds,
 }
@@ -49,16 +55,11 @@ impl Configure for Redis {
     const USES_TOKIO: bool = true;
 
     async fn new(config: Config, _: Host) -> Result<Self> {
-        Ok(Self { servers: config.connect().await?, call_timeout: config.call_timeout })
+        Ok(Self { servers: config.connect().await?, call_timeout: config.socket.call_timeout })
     }
 }
 
 impl Redis {
-    /// A store on the program's own connection, which gives up on a call after `call_timeout` (zero: never).
-    pub fn with_connection(connection: ConnectionManager, call_timeout: Duration) -> Self {
-        Self { servers: Servers::Given(connection), call_timeout: call_timeout.into() }
-    }
-
     async fn write(&self, key: Key<'_>, command: Cmd) -> Result<bool> {
         let reply = within(self.call_timeout, self.servers.run(key, &Request::Write(command))).await?;
         Ok(reply != Value::Nil)

@@ -1,6 +1,6 @@
 //! The part of a SQL store that knows its driver.
 
-use starch_plugin_api::{Error, Options, Result, Value};
+use starch_plugin_api::{Error, Host, Options, Result, Value};
 
 use crate::{Dialect, SqlOptions};
 
@@ -68,5 +68,5 @@ pub trait Open: Database {
     const USES_TOKIO: bool;
 
     /// Opens it, and fails if it cannot be reached.
-    fn open(config: &Self::Config) -> impl Future<Output = Result<Self>> + Send;
+    fn open(config: &Self::Config, host: &Host) -> impl Future<Output = Result<Self>> + Send;
 }

@@ -1,17 +1,18 @@
 //! What the SQL stores share: their options, their statements, and the store contract in terms of a [`Database`].
+//!
+//! This crate is internal to Starch. Any release may change it, so its dependants pin its exact version.
+//! Only [`SqlOptions`], which the stores export, is a promise.
 
 mod database;
 mod dialect;
 mod options;
 mod query;
-mod server;
+#[cfg(feature = "server")]
+pub mod server;
 mod statements;
 mod store;
-mod tls;
 
 pub use database::{Database, Failure, Open, Param, Row};
 pub use dialect::Dialect;
-pub use options::{Serializer, SqlOptions};
-pub use server::{Address, ServerConfig};
+pub use options::{SqlOptions, schema_and_table};
 pub use store::SqlStore;
-pub use tls::{Identity, Tls, TlsMode};

@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 use serde::Deserialize;
 use starch_plugin_api::{Options, Seconds, Value};
 
-/// The table and its columns, and how long a call may take.
+/// The table and its columns, and how long a call may take. The default is that of a config.
 #[derive(Clone, Debug, Deserialize, Options)]
 #[non_exhaustive]
 pub struct SqlOptions {
@@ -29,17 +29,15 @@ pub struct SqlOptions {
     pub reap_batch: NonZeroUsize,
     /// The format of a record.
     #[option(default = "JSON")]
-    pub serializer: Serializer,
+    #[serde(rename = "serializer")]
+    _serializer: Serializer,
     /// Seconds that a call may take, waiting for a connection or a lock included. 0 means no limit.
     #[option(default = 5)]
     pub call_timeout: Seconds,
 }
 
-/// The format of a record.
 #[derive(Clone, Copy, Debug, Deserialize, Options)]
-#[non_exhaustive]
-pub enum Serializer {
-    /// One JSON object.
+enum Serializer {
     #[serde(rename = "JSON")]
     Json,
 }
@@ -51,13 +49,11 @@ impl Default for SqlOptions {
     }
 }
 
-impl SqlOptions {
-    /// The table's schema, if it has one, and its name.
-    pub fn schema_and_table(&self) -> (Option<&str>, &str) {
-        match self.table.split_once('.') {
-            Some((schema, table)) => (Some(unquoted(schema)), unquoted(table)),
-            None => (None, unquoted(&self.table)),
-        }
+/// The schema of the option `table`, if it has one, and the table's name.
+pub fn schema_and_table(table: &str) -> (Option<&str>, &str) {
+    match table.split_once('.') {
+        Some((schema, table)) => (Some(unquoted(schema)), unquoted(table)),
+        None => (None, unquoted(table)),
     }
 }
 

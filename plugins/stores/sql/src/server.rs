@@ -1,16 +1,22 @@
 //! The options of a store whose database is a server.
 
+mod tls;
+
 use std::num::NonZeroUsize;
+use std::time::Duration;
 
 use serde::Deserialize;
-use starch_plugin_api::{Error, Options, Result, Secret};
+use starch_plugin_api::{Error, Host, Options, Result, Secret};
+use starch_socket::TlsOptions;
 
 use crate::SqlOptions;
-use crate::tls::{Tls, TlsFiles, TlsMode};
+pub use tls::{Tls, TlsMode};
+
+/// How long a connection may idle before TCP probes it: less than firewalls and load balancers take to forget one.
+pub const KEEPALIVE: Duration = Duration::from_secs(60);
 
 /// The options of `::Postgres` and `::MySQL`.
 #[derive(Deserialize, Options)]
-#[non_exhaustive]
 pub struct ServerConfig {
     /// The server and database, as `SCHEME://USER:PASSWORD@HOST:PORT/DATABASE?sslmode=MODE`.
     url: Secret,
@@ -19,7 +25,7 @@ pub struct ServerConfig {
     /// The password, in place of the URL's. It needs no percent-encoding.
     pub password: Option<Secret>,
     #[serde(flatten)]
-    tls: TlsFiles,
+    tls: TlsOptions,
     /// The most connections to open.
     #[option(default = 16)]
     pub pool_size: NonZeroUsize,
@@ -35,7 +41,7 @@ impl AsRef<SqlOptions> for ServerConfig {
 }
 
 /// A server's URL, split into what the driver reads and what it does not.
-pub struct Address {
+pub struct ServerUrl {
     /// The URL after `://`, without its TLS settings.
     pub location: Secret,
     /// Those settings, and the ones among the options.
@@ -44,7 +50,7 @@ pub struct Address {
 
 impl ServerConfig {
     /// Reads the URL, whose scheme must be one of `schemes`. No error quotes it.
-    pub fn address(&self, schemes: [&str; 2]) -> Result<Address> {
+    pub fn url(&self, schemes: [&str; 2], host: &Host) -> Result<ServerUrl> {
         let known = |(scheme, _): &(&str, &str)| schemes.iter().any(|known| known.eq_ignore_ascii_case(scheme));
         let Some((_, location)) = self.url.expose().trim().split_once("://").filter(known) else {
             return Err(Error::option(
@@ -59,18 +65,8 @@ impl ServerConfig {
         }
         let location = location.replace('#', "%23");
         let (base, query) = location.split_once('?').unwrap_or((&location, ""));
-        let (mut mode, mut files, mut kept) = (None, self.tls.clone(), Vec::new());
-        for pair in query.split('&') {
-            let Some((name, value)) = form_urlencoded::parse(pair.as_bytes()).next() else { continue };
-            match &*name {
-                "sslmode" | "ssl-mode" => mode = Some(TlsMode::parse(&value)?),
-                "sslrootcert" | "ssl-ca" => _ = files.tls_ca_file.get_or_insert((*value).into()),
-                "sslcert" | "ssl-cert" => _ = files.tls_cert_file.get_or_insert((*value).into()),
-                "sslkey" | "ssl-key" => _ = files.tls_key_file.get_or_insert((*value).into()),
-                _ => kept.push(pair),
-            }
-        }
+        let (tls, kept) = Tls::read(query, &self.tls, host.config_dir())?;
         let location = if kept.is_empty() { base.to_owned() } else { format!("{base}?{}", kept.join("&")) };
-        Ok(Address { location: location.into(), tls: files.load(mode)? })
+        Ok(ServerUrl { location: location.into(), tls })
     }
 }

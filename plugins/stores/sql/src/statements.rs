@@ -3,7 +3,7 @@
 use starch_plugin_api::{Error, Result};
 
 use crate::options::unquoted;
-use crate::{Dialect, SqlOptions};
+use crate::{Dialect, SqlOptions, schema_and_table};
 
 /// The rows that one page of a scan looks at.
 pub const PAGE_ROWS: usize = 1000;
@@ -47,7 +47,7 @@ impl Statements {
             true => Err(Error::option(option, "a name cannot be empty or hold a control character")),
             false => Ok(dialect.quote(name)),
         };
-        let (schema, name) = options.schema_and_table();
+        let (schema, name) = schema_and_table(&options.table);
         let schema = schema.map(|schema| quote("table", schema)).transpose()?.map_or(String::new(), |it| it + ".");
         let bare_table = quote("table", name)?;
         let table = format!("{schema}{bare_table}");

@@ -27,7 +27,7 @@ impl<D: Open> Configure for SqlStore<D> {
     const USES_TOKIO: bool = D::USES_TOKIO;
 
     async fn new(config: D::Config, host: Host) -> Result<Self> {
-        let store = Self::on(D::open(&config).await?, config.as_ref()).await?;
+        let store = Self::on(D::open(&config, &host).await?, config.as_ref()).await?;
         Ok(Self { host: Some(host), ..store })
     }
 }

@@ -7,22 +7,13 @@ use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use rusqlite::{Connection, ErrorCode, OpenFlags};
-use serde::Deserialize;
-use starch_plugin_api::{Error, Options, Result, Seconds};
+use starch_plugin_api::{Error, Result, Seconds};
 
+use crate::config::Synchronous;
 use crate::rows;
 
 /// The longest that SQLite can be told to wait for a lock.
 const LONGEST_WAIT: Duration = Duration::from_millis(i32::MAX as u64);
-
-/// When SQLite waits for the disk.
-#[derive(Clone, Copy, Deserialize, Options)]
-#[serde(rename_all = "lowercase")]
-pub enum Synchronous {
-    Off = 0,
-    Normal = 1,
-    Full = 2,
-}
 
 /// A connection that never waits for a lock.
 pub fn open_reader(path: &Path) -> rusqlite::Result<Connection> {

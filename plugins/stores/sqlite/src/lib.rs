@@ -3,78 +3,36 @@
 //! Reads run on the caller's thread, since in WAL mode they wait for nobody. Writes go to one thread, which commits
 //! together all that have queued up.
 
+mod config;
 mod connection;
+mod readers;
 mod rows;
 mod writer;
 
-use std::path::PathBuf;
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
 pub use rusqlite;
-use rusqlite::{Connection, ErrorCode, types};
-use serde::Deserialize;
-use starch_plugin_api::{Error, Options, Result, Value, export_store, run_blocking};
+use rusqlite::{Connection, ErrorCode};
+use starch_plugin_api::{Error, Host, Result, Store, Value, export_store, run_blocking};
 pub use starch_store_sql::SqlOptions;
 use starch_store_sql::{Database, Dialect, Failure, Open, Param, Row, SqlStore};
 
-use connection::Synchronous;
+use config::Config;
+use readers::Readers;
 use writer::Writer;
 
-/// The `::SQLite` store.
-pub type Sqlite = SqlStore<SqliteDatabase>;
-
 /// A store on the program's own connection, whose settings it leaves alone. Every call takes its turn on it.
-pub async fn with_connection(connection: Connection, options: &SqlOptions) -> Result<Sqlite> {
+pub async fn with_connection(connection: Connection, options: &SqlOptions) -> Result<impl Store + use<>> {
     if !connection.is_autocommit() {
         return Err(Error::invalid("the connection is inside a transaction"));
     }
     SqlStore::on(SqliteDatabase::on(connection, None)?, options).await
 }
 
-/// The options of [`Sqlite`].
-#[derive(Deserialize, Options)]
-pub struct Config {
-    /// The database file, which is created if it is missing.
-    path: PathBuf,
-    /// `full` survives a power cut, `normal` may lose the last saves to one, and `off` may lose the file.
-    #[option(default = "full")]
-    synchronous: Synchronous,
-    #[serde(flatten)]
-    sql: SqlOptions,
-}
-
-impl AsRef<SqlOptions> for Config {
-    fn as_ref(&self) -> &SqlOptions {
-        &self.sql
-    }
-}
-
 /// The connections to one database.
-pub struct SqliteDatabase {
+struct SqliteDatabase {
     // Declared first, so that the writer is the last to close, and folds the log into the file.
     readers: Option<Readers>,
     writer: Writer,
     is_shared: bool,
-}
-
-/// Read-only connections: as many as threads have read at once.
-struct Readers {
-    path: PathBuf,
-    idle: Mutex<Vec<Connection>>,
-}
-
-impl Readers {
-    fn idle(&self) -> MutexGuard<'_, Vec<Connection>> {
-        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn read(&self, sql: &str, params: &[Param<'_>]) -> rusqlite::Result<Vec<Row>> {
-        let idle = self.idle().pop();
-        let reader = idle.map_or_else(|| connection::open_reader(&self.path), Ok)?;
-        let rows = rows::read(&reader, sql, params.iter().map(rows::borrowed))?;
-        self.idle().push(reader);
-        Ok(rows)
-    }
 }
 
 impl SqliteDatabase {
@@ -88,7 +46,7 @@ impl Open for SqliteDatabase {
     type Config = Config;
     const USES_TOKIO: bool = false;
 
-    async fn open(config: &Config) -> Result<Self> {
+    async fn open(config: &Config, _: &Host) -> Result<Self> {
         if config.path.ends_with(":memory:") {
             return Self::on(Connection::open_in_memory()?, None);
         }
@@ -97,7 +55,7 @@ impl Open for SqliteDatabase {
             let path = std::path::absolute(path)?;
             let writer = connection::open_writer(&path, synchronous, patience)
                 .map_err(|error| Error::option("path", format_args!("cannot open {}: {error}", path.display())))?;
-            Self::on(writer, Some(Readers { path, idle: Mutex::default() }))
+            Self::on(writer, Some(Readers::new(path)))
         })
         .await
     }
@@ -117,12 +75,12 @@ impl Database for SqliteDatabase {
             Some(result) => return result.map_err(|error| Failure::Other(rows::error(&error))),
             None => {}
         }
-        let (sql, params) = (sql.to_owned(), owned(params));
+        let (sql, params) = (sql.to_owned(), rows::owned(params));
         self.writer.run(move |connection| rows::read(connection, &sql, params)).await.map_err(Failure::Other)
     }
 
     async fn write(&self, sql: &str, params: &[Param<'_>]) -> Result<u64, Failure> {
-        self.writer.write(sql.to_owned(), owned(params)).await.map_err(Failure::Other)
+        self.writer.write(sql.to_owned(), rows::owned(params)).await.map_err(Failure::Other)
     }
 
     async fn query(&self, sql: &str, params: &[Value]) -> Result<String, Failure> {
@@ -131,13 +89,4 @@ impl Database for SqliteDatabase {
     }
 }
 
-fn owned(params: &[Param<'_>]) -> Vec<types::Value> {
-    let own = |param: &Param<'_>| match *param {
-        Param::Text(text) => types::Value::Text(text.to_owned()),
-        Param::Bytes(bytes) => types::Value::Blob(bytes.to_owned()),
-        Param::Integer(number) => types::Value::Integer(number),
-    };
-    params.iter().map(own).collect()
-}
-
-export_store!("::SQLite", Sqlite);
+export_store!("::SQLite", SqlStore<SqliteDatabase>);

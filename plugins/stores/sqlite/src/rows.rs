@@ -13,6 +13,15 @@ pub fn borrowed<'a>(param: &Param<'a>) -> ValueRef<'a> {
     }
 }
 
+pub fn owned(params: &[Param<'_>]) -> Vec<types::Value> {
+    let own = |param: &Param<'_>| match *param {
+        Param::Text(text) => types::Value::Text(text.to_owned()),
+        Param::Bytes(bytes) => types::Value::Blob(bytes.to_owned()),
+        Param::Integer(number) => types::Value::Integer(number),
+    };
+    params.iter().map(own).collect()
+}
+
 pub fn read(connection: &Connection, sql: &str, params: impl IntoIterator<Item: ToSql>) -> rusqlite::Result<Vec<Row>> {
     let mut statement = connection.prepare_cached(sql)?;
     statement.query_map(params_from_iter(params), |row| Ok((row.get(0)?, row.get(1)?)))?.collect()

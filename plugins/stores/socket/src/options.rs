@@ -1,0 +1,45 @@
+//! The options that several network stores have.
+
+use std::path::PathBuf;
+
+use serde::Deserialize;
+use starch_plugin_api::{Error, Options, Result, Seconds};
+
+use crate::{Certificates, Tls};
+
+/// The files that TLS uses.
+#[derive(Clone, Deserialize, Options)]
+pub struct TlsOptions {
+    /// A PEM file of the authorities to trust, in place of the usual ones.
+    pub tls_ca_file: Option<PathBuf>,
+    /// A PEM file with a client certificate, for a server that asks for one.
+    pub tls_cert_file: Option<PathBuf>,
+    /// A PEM file with that certificate's key, if it is not in the same file.
+    pub tls_key_file: Option<PathBuf>,
+}
+
+/// The options of a store that connects through an [`Address`](crate::Address).
+#[derive(Deserialize, Options)]
+pub struct SocketOptions {
+    /// Seconds that a call may take. 0 means no limit.
+    #[option(default = 5)]
+    pub call_timeout: Seconds,
+    #[serde(flatten)]
+    files: TlsOptions,
+}
+
+impl SocketOptions {
+    /// The settings for a server that `uses_tls`. If it does not, a TLS option is an error that points to `scheme`,
+    /// since whoever set one expects encryption.
+    pub fn tls(&self, uses_tls: bool, scheme: &str) -> Result<Option<Tls>> {
+        if uses_tls {
+            return Tls::new(Certificates::read(&self.files)?).map(Some);
+        }
+        let TlsOptions { tls_ca_file, tls_cert_file, tls_key_file } = &self.files;
+        let options = [("tls_ca_file", tls_ca_file), ("tls_cert_file", tls_cert_file), ("tls_key_file", tls_key_file)];
+        match options.iter().find(|(_, path)| path.is_some()) {
+            Some((name, _)) => Err(Error::option(name, format_args!("TLS is off: start the URL with {scheme}://"))),
+            None => Ok(None),
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! What a URL and the options together ask of TLS.
+
+use std::path::Path;
+
+use starch_plugin_api::{Error, Result};
+use starch_socket::{Certificates, TlsOptions};
+
+/// How much of TLS a connection insists on.
+#[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
+pub enum TlsMode {
+    /// No TLS.
+    Disable,
+    /// TLS if the server offers it, with any certificate.
+    Prefer,
+    /// TLS, with any certificate.
+    Require,
+    /// TLS, with a trusted certificate for the host's name.
+    Verify,
+}
+
+impl TlsMode {
+    /// Takes PostgreSQL's words and MySQL's.
+    fn parse(word: &str) -> Result<Self> {
+        match word.to_ascii_lowercase().replace('_', "-").as_str() {
+            "disable" | "disabled" => Ok(Self::Disable),
+            "allow" | "prefer" | "preferred" => Ok(Self::Prefer),
+            "require" | "required" => Ok(Self::Require),
+            "verify-ca" | "verify-full" | "verify-identity" => Ok(Self::Verify),
+            _ => Err(Error::option("url", "`sslmode` must be disable, prefer, require or verify-full")),
+        }
+    }
+}
+
+/// TLS settings, with their files read.
+#[derive(Default)]
+pub struct Tls {
+    /// `None` if the config says nothing of TLS.
+    pub mode: Option<TlsMode>,
+    /// What the files hold.
+    pub certificates: Certificates,
+}
+
+impl Tls {
+    /// Reads a URL's `query`, in which relative paths start at `folder`, and gives back the pairs that are not about
+    /// TLS. A file in `options` wins over one in the query.
+    pub(super) fn read<'a>(query: &'a str, options: &TlsOptions, folder: &Path) -> Result<(Self, Vec<&'a str>)> {
+        let (mut mode, mut files, mut names_authorities, mut others) = (None, options.clone(), false, Vec::new());
+        for pair in query.split('&') {
+            let Some((name, value)) = form_urlencoded::parse(pair.as_bytes()).next() else { continue };
+            match &*name {
+                "sslmode" | "ssl-mode" => mode = Some(TlsMode::parse(&value)?),
+                // PostgreSQL's word for the usual authorities.
+                "sslrootcert" if value == "system" => names_authorities = true,
+                "sslrootcert" | "ssl-ca" => _ = files.tls_ca_file.get_or_insert(folder.join(&*value)),
+                "sslcert" | "ssl-cert" => _ = files.tls_cert_file.get_or_insert(folder.join(&*value)),
+                "sslkey" | "ssl-key" => _ = files.tls_key_file.get_or_insert(folder.join(&*value)),
+                _ => others.push(pair),
+            }
+        }
+        // Whoever names a certificate expects it to be used, so one raises the mode.
+        let least = (names_authorities || files.tls_ca_file.is_some()).then_some(TlsMode::Verify);
+        let least = least.or(files.tls_cert_file.is_some().then_some(TlsMode::Require));
+        if least.is_some() && mode == Some(TlsMode::Disable) {
+            return Err(Error::option("url", "it turns TLS off, but a certificate file is given"));
+        }
+        Ok((Self { mode: mode.max(least), certificates: Certificates::read(&files)? }, others))
+    }
+}

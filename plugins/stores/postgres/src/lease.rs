@@ -6,21 +6,38 @@ use std::time::Duration;
 use deadpool_postgres::{Client, PoolError};
 use starch_plugin_api::{Error, spawn, within};
 use starch_store_sql::Failure;
-use tokio_postgres::error::{DbError, Severity, SqlState};
+use tokio_postgres::error::SqlState;
+use tokio_postgres_rustls::MakeRustlsConnect;
 
 use crate::PostgresDatabase;
+use crate::failure::{classify, explain};
 
 const CANCEL_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// Goes back to the pool only through [`end`](Self::end). If the caller gives up first, the next one would queue behind
-/// a statement that may never finish, so the statement is cancelled and the connection closed.
+/// How long a read whose caller has gone may take to end by itself.
+const READ_GRACE: Duration = Duration::from_secs(1);
+
+/// Goes back to the pool through [`end`](Self::end). If the caller gives up first, the next one would queue behind a
+/// statement that may never finish, so the statement is cancelled and the connection closed.
 pub struct Lease<'a> {
     client: Option<Client>,
     database: &'a PostgresDatabase,
+    grace: Option<Duration>,
 }
 
 impl<'a> Lease<'a> {
-    pub async fn take(database: &'a PostgresDatabase) -> Result<Self, Failure> {
+    /// An abandoned read gets a moment to finish. Visitors leave in mid-request all the time, and a new connection
+    /// costs the server a process, and its first caller a long wait.
+    pub async fn to_read(database: &'a PostgresDatabase) -> Result<Self, Failure> {
+        Self::take(database, Some(READ_GRACE)).await
+    }
+
+    /// An abandoned write is cancelled at once, so that it has the least chance of landing late.
+    pub async fn to_write(database: &'a PostgresDatabase) -> Result<Self, Failure> {
+        Self::take(database, None).await
+    }
+
+    async fn take(database: &'a PostgresDatabase, grace: Option<Duration>) -> Result<Self, Failure> {
         let client = database.pool.get().await.map_err(|error| {
             let error = match error {
                 PoolError::Backend(error) => error.as_db_error().map_or_else(|| Error::from(&error), explain),
@@ -28,7 +45,7 @@ impl<'a> Lease<'a> {
             };
             Failure::Other(error.context(format_args!("cannot connect to {}", database.server)))
         })?;
-        Ok(Self { client: Some(client), database })
+        Ok(Self { client: Some(client), database, grace })
     }
 
     pub fn end<T>(mut self, result: Result<T, tokio_postgres::Error>) -> Result<T, Failure> {
@@ -55,34 +72,24 @@ impl Deref for Lease<'_> {
 
 impl Drop for Lease<'_> {
     fn drop(&mut self) {
-        let Some(client) = self.client.take().map(Client::take) else { return };
-        let (token, tls) = (client.cancel_token(), self.database.tls.clone());
-        let _ = spawn(async move {
-            let _ = within(CANCEL_TIMEOUT.into(), async { Ok(token.cancel_query(tls).await?) }).await;
-        });
+        let Some(client) = self.client.take() else { return };
+        let tls = self.database.tls.clone();
+        let _ = match self.grace {
+            Some(grace) => spawn(async move {
+                // Replies come in order, so the answer to an empty statement means that the read is over.
+                if within(grace.into(), async { Ok(client.batch_execute("").await?) }).await.is_err() {
+                    close_and_cancel(client, tls).await;
+                }
+            }),
+            None => spawn(close_and_cancel(client, tls)),
+        };
     }
 }
 
-fn classify(error: &tokio_postgres::Error) -> Failure {
-    let Some(reported) = error.as_db_error() else { return Failure::Disconnected(error.into()) };
-    match *reported.code() {
-        _ if reported.parsed_severity() != Some(Severity::Error) => Failure::Disconnected(explain(reported)),
-        SqlState::T_R_SERIALIZATION_FAILURE | SqlState::T_R_DEADLOCK_DETECTED => Failure::RolledBack(explain(reported)),
-        _ => Failure::Other(explain(reported)),
-    }
-}
-
-/// Leaves out the server's detail, which can quote a whole row.
-fn explain(error: &DbError) -> Error {
-    let message = error.message();
-    match *error.code() {
-        SqlState::STRING_DATA_RIGHT_TRUNCATION | SqlState::PROGRAM_LIMIT_EXCEEDED => Error::too_large(message),
-        SqlState::UNDEFINED_FUNCTION if message.contains("convert_to") => {
-            Error::new(format_args!("the key and data columns must be text or varchar: {message}"))
-        }
-        SqlState::NUMERIC_VALUE_OUT_OF_RANGE => {
-            Error::new(format_args!("{message} (an expiration after January 2038 needs a bigint column)"))
-        }
-        _ => Error::new(message),
+/// Closes the connection now. The future cancels its statement, which the server would otherwise run to its end.
+fn close_and_cancel(client: Client, tls: MakeRustlsConnect) -> impl Future<Output = ()> {
+    let token = Client::take(client).cancel_token();
+    async move {
+        let _ = within(CANCEL_TIMEOUT.into(), async { Ok(token.cancel_query(tls).await?) }).await;
     }
 }

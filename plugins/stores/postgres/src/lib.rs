@@ -1,5 +1,6 @@
 //! Keeps records in a PostgreSQL table.
 
+mod failure;
 mod lease;
 mod pool;
 mod values;
@@ -52,7 +53,7 @@ impl Database for PostgresDatabase {
     const DIALECT: Dialect = Dialect::Postgres;
 
     async fn read(&self, sql: &str, params: &[Param<'_>]) -> Result<Vec<Row>, Failure> {
-        let lease = Lease::take(self).await?;
+        let lease = Lease::to_read(self).await?;
         let rows = async {
             let statement = prepared(&lease, sql, params).await?;
             let rows = lease.query(&statement, &borrowed(&typed(params))).await?;
@@ -63,13 +64,13 @@ impl Database for PostgresDatabase {
     }
 
     async fn write(&self, sql: &str, params: &[Param<'_>]) -> Result<u64, Failure> {
-        let lease = Lease::take(self).await?;
+        let lease = Lease::to_write(self).await?;
         let count = async { lease.execute_raw(&prepared(&lease, sql, params).await?, typed(params)).await }.await;
         lease.end(count)
     }
 
     async fn query(&self, sql: &str, params: &[Value]) -> Result<String, Failure> {
-        let lease = Lease::take(self).await?;
+        let lease = Lease::to_write(self).await?;
         let rows = async {
             let literals: Vec<_> = params.iter().map(Bound::Literal).collect();
             let params = borrowed(&literals);

@@ -23,7 +23,7 @@ pub async fn connect(config: &ServerConfig, host: &Host) -> Result<PostgresDatab
     let server = describe(&settings);
     let pool = Pool::builder(Manager::new(settings, tls.clone())).max_size(config.pool_size.get()).build()?;
     let database = PostgresDatabase { pool, tls, server };
-    let first = within(config.sql.call_timeout, async { Ok(Lease::take(&database).await) }).await;
+    let first = within(config.sql.call_timeout, async { Ok(Lease::to_read(&database).await) }).await;
     first.map_err(|error| error.context(format_args!("cannot connect to {}", database.server)))??.end(Ok(()))?;
     Ok(database)
 }

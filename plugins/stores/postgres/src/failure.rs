@@ -1,0 +1,29 @@
+//! What the driver's and the server's errors mean for a store.
+
+use starch_plugin_api::Error;
+use starch_store_sql::Failure;
+use tokio_postgres::error::{DbError, Severity, SqlState};
+
+pub fn classify(error: &tokio_postgres::Error) -> Failure {
+    let Some(reported) = error.as_db_error() else { return Failure::Disconnected(error.into()) };
+    match *reported.code() {
+        _ if reported.parsed_severity() != Some(Severity::Error) => Failure::Disconnected(explain(reported)),
+        SqlState::T_R_SERIALIZATION_FAILURE | SqlState::T_R_DEADLOCK_DETECTED => Failure::RolledBack(explain(reported)),
+        _ => Failure::Other(explain(reported)),
+    }
+}
+
+/// Leaves out the server's detail, which can quote a whole row.
+pub fn explain(error: &DbError) -> Error {
+    let message = error.message();
+    match *error.code() {
+        SqlState::STRING_DATA_RIGHT_TRUNCATION | SqlState::PROGRAM_LIMIT_EXCEEDED => Error::too_large(message),
+        SqlState::UNDEFINED_FUNCTION if message.contains("convert_to") => {
+            Error::new(format_args!("the key and data columns must be text or varchar: {message}"))
+        }
+        SqlState::NUMERIC_VALUE_OUT_OF_RANGE => {
+            Error::new(format_args!("{message} (an expiration after January 2038 needs a bigint column)"))
+        }
+        _ => Error::new(message),
+    }
+}

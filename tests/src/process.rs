@@ -6,6 +6,8 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use crate::procfs;
+
 /// Polls `condition` until it holds, and fails the test after a minute.
 #[track_caller]
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
@@ -91,6 +93,24 @@ impl Process {
     /// Sends it a signal.
     pub fn signal(&self, signal: Signal) {
         signal.send_to(self.id());
+    }
+
+    /// Stops it and its children from answering, with their connections left open.
+    pub fn freeze(&self) {
+        let stop = |id| {
+            Signal::Stop.send_to(id);
+            wait_until("the process stops", || procfs::has_stopped_or_ended(id));
+        };
+        // Once it has stopped, it starts no more children.
+        stop(self.id());
+        procfs::children(self.id()).into_iter().for_each(stop);
+    }
+
+    /// Lets it and its children go on.
+    pub fn thaw(&self) {
+        for id in procfs::children(self.id()).into_iter().chain([self.id()]) {
+            Signal::Cont.send_to(id);
+        }
     }
 
     /// Waits until `is_ready` holds, and fails the test with the process's output if it ends first.

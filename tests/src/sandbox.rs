@@ -8,62 +8,10 @@ use std::process::Command;
 use starch::{Builder, Manager};
 use tempfile::TempDir;
 
-use crate::Service;
-
-/// The root of the checkout.
-pub fn repository() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
-}
-
-/// Where `cargo build` left the binary and the libraries.
-pub fn build_dir() -> PathBuf {
-    std::env::current_exe().unwrap().ancestors().nth(2).unwrap().to_owned()
-}
-
-/// The text of a file in `tests/cases`.
-pub fn case(name: &str) -> String {
-    fs::read_to_string(repository().join("tests/cases").join(name)).unwrap()
-}
+use crate::{Ran, Service, build_dir};
 
 /// A temporary folder with a `starch.toml`, and a `plugins` folder that is on the search path.
 pub struct Sandbox(TempDir);
-
-/// How a command ended.
-#[derive(Debug)]
-pub struct Ran {
-    /// The exit code, or `None` after a signal.
-    pub code: Option<i32>,
-    /// What it printed as its result.
-    pub stdout: String,
-    /// Its logs and errors.
-    pub stderr: String,
-}
-
-impl Ran {
-    /// Runs `command` to its end.
-    pub fn of(command: &mut Command) -> Self {
-        let output = command.output().unwrap_or_else(|error| panic!("cannot run {command:?} (use tests/run): {error}"));
-        let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
-        Self { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
-    }
-
-    /// Its stdout, having checked that it succeeded.
-    #[track_caller]
-    pub fn success(self) -> String {
-        assert_eq!(self.code, Some(0), "{}{}", self.stdout, self.stderr);
-        self.stdout
-    }
-
-    /// Its stderr, having checked that it exited 1 and said all of `words`.
-    #[track_caller]
-    pub fn failure(self, words: &[&str]) -> String {
-        assert_eq!(self.code, Some(1), "{}{}", self.stdout, self.stderr);
-        for word in words {
-            assert!(self.stderr.contains(word), "{word:?} is not in:\n{}", self.stderr);
-        }
-        self.stderr
-    }
-}
 
 impl Sandbox {
     /// A folder with no config.

@@ -1,7 +1,10 @@
 //! Real servers, private to a test, on free loopback ports.
 
+mod daemon;
 pub mod dynalite;
 pub mod memcached;
 pub mod mysql;
 pub mod postgres;
 pub mod redis;
+
+pub use daemon::{Daemon, PASSWORD};

@@ -4,9 +4,8 @@ use std::ops::{Deref, DerefMut};
 use std::path::Path;
 use std::process::Command;
 
-use super::postgres::daemon::{Template, output_of};
-use super::postgres::{Daemon, PASSWORD};
-use crate::Signal;
+use super::daemon::{Daemon, PASSWORD, Template};
+use crate::{Ran, Signal};
 
 static TEMPLATE: Template = Template::new();
 
@@ -45,10 +44,11 @@ impl MySql {
         }
         daemon.launch(command.lines().map(str::to_owned).collect());
         let server = Self(daemon);
-        output_of(server.client().arg(format!(
+        Ran::of(server.client().arg(format!(
             "CREATE DATABASE starch; GRANT ALL ON *.* TO starch IDENTIFIED BY '{PASSWORD}'; \
              CREATE USER client REQUIRE X509; GRANT ALL ON starch.* TO client"
-        )));
+        )))
+        .success();
         server
     }
 
@@ -72,7 +72,7 @@ impl MySql {
     /// Runs statements, and returns a line for each row, with tabs between its columns.
     #[track_caller]
     pub fn sql(&self, statements: &str) -> String {
-        output_of(self.client().args([statements, "starch"]))
+        Ran::of(self.client().args([statements, "starch"])).trimmed()
     }
 }
 

@@ -1,17 +1,10 @@
 //! A private PostgreSQL server.
 
-pub(super) mod daemon;
-
 use std::ops::{Deref, DerefMut};
 use std::process::Command;
 
-pub use daemon::Daemon;
-use daemon::{Template, output_of};
-
-use crate::Signal;
-
-/// The password of the user `starch`, on PostgreSQL and on MariaDB.
-pub const PASSWORD: &str = "open-sesame-4711";
+use super::daemon::{Daemon, PASSWORD, Template};
+use crate::{Ran, Signal};
 
 static TEMPLATE: Template = Template::new();
 
@@ -79,7 +72,7 @@ impl Postgres {
             statements,
             &self.url(),
         ]);
-        output_of(&mut psql)
+        Ran::of(&mut psql).trimmed()
     }
 }
 

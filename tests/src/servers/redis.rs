@@ -71,12 +71,12 @@ impl Redis {
 
     /// Stops it from answering, with its connections left open.
     pub fn freeze(&self) {
-        self.process.signal(Signal::Stop);
+        self.process.freeze();
     }
 
     /// Lets a frozen server go on.
     pub fn thaw(&self) {
-        self.process.signal(Signal::Cont);
+        self.process.thaw();
     }
 
     /// Kills it without warning.

@@ -1,17 +1,15 @@
 use std::fs::read_to_string;
-use std::io::{BufRead, BufReader, Write};
-use std::net::TcpListener;
 
 use aws_sdk_dynamodb::types::AttributeValue::{self, Bool, L, N, Null, S};
 use serde_json::{Value, json};
 use starch_plugin_api::testing::block_on;
-use starch_tests::free_port;
 use starch_tests::servers::dynalite::Dynalite;
+use starch_tests::{Certificates, Relay, free_port};
 
-use crate::certificates::Certificates;
 use crate::faults;
 use crate::loaded::{Loaded, assert_refused, passes_the_suite, with};
-use crate::relay::Relay;
+
+mod requests;
 
 const EXPIRATION: &str = "__STARCH_EXPIRATION__";
 
@@ -48,38 +46,15 @@ fn a_wrong_config_is_refused_with_its_cause_and_without_the_secret() {
 
 #[test]
 fn an_https_endpoint_is_verified() {
-    let files = Certificates::new();
-    let [key, cert] = ["key", "cert"].map(|name| format!("--{name}={}", read_to_string(files.path(name)).unwrap()));
+    let files = Certificates::issue();
+    let [key, cert] = [("key", "server.key"), ("cert", "server.pem")]
+        .map(|(flag, file)| format!("--{flag}={}", read_to_string(files.path(file)).unwrap()));
     let server = Dynalite::with_flags(&["--ssl", &key, &cert]);
     let table = server.store().replace("http://", "https://");
 
-    Loaded::open(&with(&table, &format!("tls_ca_file = {:?}", files.path("ca")))).set("a", "{}").unwrap();
+    Loaded::open(&with(&table, &format!("tls_ca_file = {:?}", files.path("ca.pem")))).set("a", "{}").unwrap();
 
     assert_refused(&table, "certificate");
-}
-
-#[test]
-fn a_write_is_sent_again_after_throttling_but_not_after_a_server_error() {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let ddb = format!(
-        r#"{{ endpoint = "http://{}", region = "us-east-1", access_key = "test", secret_key = "test" }}"#,
-        listener.local_addr().unwrap()
-    );
-    std::thread::spawn(move || {
-        let failures = [(400, r#"{"__type":"ThrottlingException"}"#), (500, r#"{"__type":"InternalServerError"}"#)];
-        for (status, body) in failures.into_iter().chain([(200, "{}")]) {
-            let (mut client, _) = listener.accept().unwrap();
-            BufReader::new(&client).read_until(b'{', &mut Vec::new()).unwrap();
-            let head = format!("HTTP/1.1 {status} -\r\nConnection: close\r\nContent-Length: {}", body.len());
-            write!(client, "{head}\r\n\r\n{body}").unwrap();
-            let _ = std::io::copy(&mut client, &mut std::io::sink());
-        }
-    });
-    let store = Loaded::open(&format!(r#"{{ class = "::Amazon::DynamoDB", connect_on_create = false, ddb = {ddb} }}"#));
-
-    let error = store.swap("a", None, "{}").unwrap_err();
-
-    assert!(error.message().contains("InternalServerError"), "{error}");
 }
 
 #[test]

@@ -4,10 +4,9 @@ use std::time::Duration;
 
 use starch_plugin_api::testing::block_on;
 use starch_plugin_api::{ErrorKind, Expires, StoreCall, within};
-use starch_tests::{Process, Signal, wait_until};
+use starch_tests::{Process, Relay, wait_until};
 
 use crate::loaded::{Loaded, with};
-use crate::relay::{LOSE_THE_REPLY, Relay};
 
 /// Sent again, the swap would find its own write and report a conflict.
 pub fn fails_a_swap_whose_reply_is_lost(table: &str, id: &str) {
@@ -15,18 +14,18 @@ pub fn fails_a_swap_whose_reply_is_lost(table: &str, id: &str) {
     assert!(store.swap(id, None, "first").unwrap());
     assert!(store.swap(id, Some("first"), "second").unwrap());
 
-    store.swap(id, Some("second"), LOSE_THE_REPLY).unwrap_err();
+    store.swap(id, Some("second"), Relay::LOSE_THE_REPLY).unwrap_err();
 
-    wait_until("the one swap shows", || store.text(id).unwrap() == LOSE_THE_REPLY);
+    wait_until("the one swap shows", || store.text(id).unwrap() == Relay::LOSE_THE_REPLY);
 }
 
 pub fn times_out_and_recovers(table: &str, server: &Process) {
     let store = Loaded::open(&with(table, "call_timeout = 2"));
     store.set("ann", "ann's").unwrap();
 
-    freeze(server);
+    server.freeze();
     let error = store.record("ann").unwrap_err().to_string();
-    server.signal(Signal::Cont);
+    server.thaw();
 
     assert!(error.contains("timed out after 2 s") || error.contains("connection was lost"), "{error}");
     wait_until("the store answers again", || store.record("ann").is_ok());
@@ -39,12 +38,12 @@ pub fn gives_a_cancelled_reply_to_nobody(table: &str, server: &Process) {
     store.set("bob", "bob's").unwrap();
     let ann = store.namespace.key("ann");
 
-    freeze(server);
+    server.freeze();
     for _ in 0..3 {
         let get = store.handle.run(StoreCall::get(ann.as_key()));
         block_on(within(Duration::from_millis(50).into(), get)).unwrap_err();
     }
-    server.signal(Signal::Cont);
+    server.thaw();
 
     for _ in 0..5 {
         assert_eq!(store.text("bob").unwrap(), "bob's");
@@ -102,13 +101,4 @@ pub fn replaces_a_binary_value(table: &str, id: &str) {
     assert!(serde_json::from_str::<serde_json::Value>(&unreadable).is_err());
     assert!(!store.swap(id, Some("\0other"), "{}").unwrap());
     assert!(store.swap(id, Some(&unreadable), "{}").unwrap());
-}
-
-/// A signal takes a moment to stop every thread.
-fn freeze(server: &Process) {
-    server.signal(Signal::Stop);
-    wait_until("the server has stopped", || {
-        let mut threads = std::fs::read_dir(format!("/proc/{}/task", server.id())).unwrap();
-        threads.all(|thread| std::fs::read_to_string(thread.unwrap().path().join("stat")).unwrap().contains(") T "))
-    });
 }

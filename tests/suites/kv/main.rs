@@ -1,7 +1,6 @@
 //! The key-value stores, against real servers.
 
 mod catalyst;
-mod certificates;
 mod chi;
 mod dynamodb;
 mod faults;
@@ -10,5 +9,4 @@ mod memcached;
 mod own_client;
 mod recipes;
 mod redis;
-mod relay;
 mod tap;

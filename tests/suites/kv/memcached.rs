@@ -1,11 +1,9 @@
-use starch_tests::free_port;
 use starch_tests::servers::memcached::Memcached;
 use starch_tests::servers::redis::Redis;
+use starch_tests::{Certificates, Relay, free_port};
 
-use crate::certificates::Certificates;
 use crate::faults;
 use crate::loaded::{Loaded, assert_refused, passes_the_suite, with};
-use crate::relay::Relay;
 
 fn at(url: &str) -> String {
     format!(r#"{{ class = "::Memcached", url = "{url}" }}"#)
@@ -18,14 +16,14 @@ fn memcached_passes_the_store_suite() {
 
 #[test]
 fn a_server_with_tls_and_a_password_passes_the_store_suite_and_refuses_anything_less() {
-    let files = Certificates::new();
+    let files = Certificates::issue();
     std::fs::write(files.path("users"), "app:right/pass\n").unwrap();
-    let keys = format!("ssl_chain_cert={},ssl_key={}", files.path("cert"), files.path("key"));
+    let keys = format!("ssl_chain_cert={},ssl_key={}", files.path("server.pem"), files.path("server.key"));
     let server = Memcached::with_flags(&["-Z", "-o", &keys, "-Y", &files.path("users")]);
     let trusting = |files: &Certificates, login: &str| {
         with(
             &at(&format!("memcacheds://{login}{}", server.address())),
-            &format!("tls_ca_file = {:?}", files.path("ca")),
+            &format!("tls_ca_file = {:?}", files.path("ca.pem")),
         )
     };
 
@@ -33,7 +31,7 @@ fn a_server_with_tls_and_a_password_passes_the_store_suite_and_refuses_anything_
 
     assert_refused(&trusting(&files, "app:hunter2@"), "password is wrong");
     assert_refused(&trusting(&files, ""), "requires a user name and password");
-    assert_refused(&trusting(&Certificates::new(), "app:hunter2@"), "certificate");
+    assert_refused(&trusting(&Certificates::issue(), "app:hunter2@"), "certificate");
 }
 
 #[test]

@@ -1,13 +1,12 @@
 use redis::Commands;
 use starch_tests::servers::redis::Redis;
-use starch_tests::{free_port, wait_until};
+use starch_tests::{Certificates, Relay, free_port, wait_until};
 
-use crate::certificates::Certificates;
 use crate::faults;
 use crate::loaded::{Loaded, assert_refused, passes_the_suite, with};
-use crate::relay::Relay;
 
 mod cluster;
+mod demoted;
 mod sentinel;
 
 fn table(options: &str) -> String {
@@ -29,8 +28,8 @@ fn one_server_passes_the_store_suite() {
 
 #[test]
 fn a_server_with_tls_and_a_password_passes_the_store_suite_and_refuses_anything_less() {
-    let files = Certificates::new();
-    let [ca, cert, key] = ["ca", "cert", "key"].map(|name| files.path(name));
+    let files = Certificates::issue();
+    let [ca, cert, key] = ["ca.pem", "server.pem", "server.key"].map(|name| files.path(name));
     let server = Redis::with_config(&format!(
         "port 0\ntls-port $PORT\ntls-ca-cert-file {ca}\ntls-cert-file {cert}\ntls-key-file {key}\nrequirepass right/pass"
     ));
@@ -42,8 +41,8 @@ fn a_server_with_tls_and_a_password_passes_the_store_suite_and_refuses_anything_
     Loaded::open(&with(&url(""), &format!(r#"{tls}, password = "right/pass""#))).set("a", "{}").unwrap();
     assert_refused(&with(&url(":hunter2@"), &tls), "password is wrong");
     assert_refused(&with(&url(""), &tls), "requires a password");
-    let strangers = Certificates::new();
-    assert_refused(&with(&url(":hunter2@"), &format!("tls_ca_file = {:?}", strangers.path("ca"))), "certificate");
+    let strangers = Certificates::issue();
+    assert_refused(&with(&url(":hunter2@"), &format!("tls_ca_file = {:?}", strangers.path("ca.pem"))), "certificate");
     assert_refused(&with(&url(""), &format!("tls_ca_file = {key:?}")), "holds no PEM certificate");
     assert_refused(&with(&server.store(), &tls), "TLS is off");
 }

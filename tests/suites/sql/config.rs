@@ -1,6 +1,6 @@
 //! What `starch check` says of a wrong config.
 
-use starch_tests::servers::postgres::PASSWORD;
+use starch_tests::servers::PASSWORD;
 use starch_tests::{Sandbox, free_port, store_suite};
 
 use crate::database::Database;

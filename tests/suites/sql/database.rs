@@ -2,9 +2,10 @@
 
 use serde_json::Value;
 use starch_store_sqlite::rusqlite::{Connection, types::ValueRef};
+use starch_tests::servers::Daemon;
 use starch_tests::servers::mysql::MySql;
-use starch_tests::servers::postgres::{Daemon, Postgres};
-use starch_tests::{Sandbox, store_suite};
+use starch_tests::servers::postgres::Postgres;
+use starch_tests::{Relay, Sandbox, store_suite};
 
 /// Runs the function `$test`, which takes a [`Database`], as one test for each of the databases named.
 macro_rules! on {
@@ -70,6 +71,14 @@ impl Database {
             Self::Postgres(server) => server.url(),
             Self::MySql(server) => server.url(),
         }
+    }
+
+    /// A relay to its server, and the URL that goes through it.
+    pub fn relayed(&mut self) -> (Relay, String) {
+        let server = format!("127.0.0.1:{}", self.daemon().port());
+        let relay = Relay::to(&server);
+        let url = self.location().replace(&server, &relay.address());
+        (relay, url)
     }
 
     /// A store's table for another `location`, with further `options` such as `, table = "t"`.

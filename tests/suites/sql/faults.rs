@@ -1,13 +1,10 @@
 //! Servers that freeze, crash, drop connections and lose replies, and callers that give up.
 
-use std::io::{Read, Write};
-use std::net::{Shutdown, TcpListener, TcpStream};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::collections::HashSet;
 use std::time::Duration;
 
 use serde_json::json;
-use starch_tests::{Answer, Client, wait_until};
+use starch_tests::{Answer, Client, Relay, wait_until};
 
 use crate::config::refuses;
 use crate::database::Database;
@@ -112,51 +109,50 @@ async fn a_cancelled_call_neither_blocks_nor_answers_the_next_caller(database: D
     }
 }
 
-/// Passes connections on to `port`, but closes one in place of the reply to a message with `word` in it.
-/// Returns its own port, and the number of such messages.
-fn lossy_relay(port: u16, word: &'static str) -> (u16, Arc<AtomicUsize>) {
-    fn copy(mut from: TcpStream, mut to: TcpStream, mut passes: impl FnMut(&[u8]) -> bool + Send + 'static) {
-        std::thread::spawn(move || {
-            let mut buffer = [0; 16_384];
-            while let Ok(length @ 1..) = from.read(&mut buffer)
-                && passes(&buffer[..length])
-                && to.write_all(&buffer[..length]).is_ok()
-            {}
-            let _ = to.shutdown(Shutdown::Both);
-        });
-    }
-    let (listener, sent) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::new(AtomicUsize::new(0)));
-    let result = (listener.local_addr().unwrap().port(), sent.clone());
-    std::thread::spawn(move || {
-        for client in listener.incoming().flatten() {
-            let server = TcpStream::connect(("127.0.0.1", port)).unwrap();
-            let (sent, doomed) = (sent.clone(), Arc::new(AtomicBool::new(false)));
-            let is_doomed = doomed.clone();
-            copy(server.try_clone().unwrap(), client.try_clone().unwrap(), move |_| !is_doomed.load(SeqCst));
-            copy(client, server, move |message| {
-                if String::from_utf8_lossy(message).contains(word) {
-                    sent.fetch_add(1, SeqCst);
-                    doomed.store(true, SeqCst);
-                }
-                true
-            });
-        }
-    });
-    result
-}
-
 on!(postgres, mysql: a_swap_whose_reply_is_lost_fails_and_is_not_sent_again);
 fn a_swap_whose_reply_is_lost_fails_and_is_not_sent_again(mut database: Database) {
-    let port = database.daemon().port();
-    let (relay, sent) = lossy_relay(port, "unanswered");
-    let sandbox = database.sandbox_at(&database.location().replace(&format!(":{port}/"), &format!(":{relay}/")), "");
-    let service = sandbox.serve();
+    let stored = database.sandbox("").serve().create(json!({"n": 1}));
+    for id in [&stored, "new"] {
+        let (relay, url) = database.relayed();
+        let service = database.sandbox_at(&url, "").serve();
 
-    for (count, id) in [(1, service.create(json!({"n": 1})).as_str()), (2, "new")] {
-        service.post("/finish", json!({"id": id, "set": {"unanswered": true}})).assert_error(503, &[]);
-        assert_eq!(sent.load(SeqCst), count);
-        assert_eq!(service.begin(id)["data"]["unanswered"], true);
+        service.post("/finish", json!({"id": id, "set": {"mark": Relay::LOSE_THE_REPLY}})).assert_error(503, &[]);
+
+        assert_eq!(relay.marked_requests(), 1);
+        assert_eq!(service.begin(id)["data"]["mark"], Relay::LOSE_THE_REPLY);
     }
+}
+
+#[tokio::test]
+async fn an_abandoned_postgres_read_keeps_its_connection_unless_it_stalls() {
+    let database = Database::postgres();
+    let sandbox = database.sandbox(", pool_size = 1, call_timeout = 60");
+    let manager = sandbox.manager().await;
+    let read = async || manager.state_with_id("a").await?.get::<u32>("n").await;
+    let running = |condition| database.sql(&format!("SELECT pid FROM pg_stat_activity WHERE {condition}"));
+
+    let mut connections = HashSet::new();
+    for _ in 0..10 {
+        read().await.unwrap();
+        connections.insert(running("application_name = 'starch'"));
+        tokio::select! { biased; _ = read() => {}, () = async {} => {} }
+    }
+    // On a busy machine, a read may now and then be too slow.
+    assert!(connections.len() <= 3, "{connections:?}");
+
+    read().await.unwrap();
+    database.sql(
+        "ALTER TABLE starch_states RENAME TO states; INSERT INTO states VALUES ('starch-state:a', '{}', 0); \
+         CREATE VIEW starch_states AS SELECT * FROM states WHERE pg_sleep(600)::text = ''",
+    );
+    let is_stalled = || !running("wait_event = 'PgSleep'").is_empty();
+    let until_stalled = async {
+        while !is_stalled() {
+            tokio::task::yield_now().await;
+        }
+    };
+    tokio::select! { found = read() => panic!("it did not stall: {found:?}"), () = until_stalled => {} }
+    wait_until("the read is cancelled", || !is_stalled());
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Tables and configs that Perl Starch made.
 
 use serde_json::{Map, Value, json};
-use starch_tests::servers::postgres::PASSWORD;
+use starch_tests::servers::PASSWORD;
 use starch_tests::{Sandbox, case, store_suite};
 
 use crate::config::refuses;

@@ -1,6 +1,7 @@
 //! Connections to servers that insist on TLS.
 
 use serde_json::json;
+use starch_tests::Sandbox;
 
 use crate::config::refuses;
 use crate::database::Database;
@@ -21,10 +22,28 @@ fn the_store_encrypts_and_checks_the_server_as_far_as_it_is_told(mut database: D
     refuses(&with_query("sslmode=verify-full"), &["invalid peer certificate"]);
     refuses(&with_query(&format!("sslmode=require&sslrootcert={folder}/client.pem")), &["invalid peer certificate"]);
     refuses(&database.sandbox_at(&url.replace("127.0.0.1", "localhost"), &trusting), &["not valid for name"]);
+    refuses(&with_query("sslmode=require&sslrootcert=system"), &["invalid peer certificate"]);
+
+    let relative = with_query("sslrootcert=ca.pem");
+    relative.write("ca.pem", std::fs::read(format!("{folder}/ca.pem")).unwrap());
+    Sandbox::empty().run(&["check", "--config", relative.path("starch.toml").to_str().unwrap()]).success();
 
     let client = format!(r#"{trusting}, user = "client", password = """#);
     refuses(&database.sandbox(&client), &[database.pick(["", "client certificate", "denied"])]);
     let identified =
         format!(r#"{client}, tls_cert_file = "{folder}/client.pem", tls_key_file = "{folder}/client.key""#);
     assert_eq!(database.sandbox(&identified).serve().begin(&id)["data"], json!({"n": 1}));
+}
+
+#[test]
+fn a_broken_connection_is_no_reason_for_mysql_to_give_up_a_preference_for_tls() {
+    let mut database = Database::mysql_tls();
+    database.sql("SET GLOBAL require_secure_transport = OFF");
+    let (relay, url) = database.relayed();
+    let sandbox = database.sandbox_at(&format!("{url}?sslmode=prefer"), "");
+
+    relay.cut_next_connection();
+
+    refuses(&sandbox, &["cannot connect"]);
+    sandbox.run(&["check"]).success();
 }

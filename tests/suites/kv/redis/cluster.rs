@@ -55,7 +55,7 @@ fn a_running_service_works_during_and_after_a_slot_move() {
 fn a_swap_whose_reply_is_lost_is_not_sent_again_in_a_cluster() {
     let cluster = RedisCluster::start();
     let relay = relayed(&cluster.nodes[0]);
-    cluster.nodes[0].ask::<()>(&format!("CONFIG SET cluster-announce-port {}", relay.port));
+    cluster.nodes[0].ask::<()>(&format!("CONFIG SET cluster-announce-port {}", relay.port()));
     wait_until("every node names the relay", || {
         cluster.nodes.iter().all(|node| node.ask::<String>("CLUSTER NODES").contains(&relay.address()))
     });

@@ -1,4 +1,4 @@
-//! A database server's folder and processes.
+//! A SQL server's folder and processes.
 
 use std::fs::{self, DirBuilder};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, chown};
@@ -9,7 +9,10 @@ use std::sync::OnceLock;
 
 use tempfile::TempDir;
 
-use crate::{Process, Signal, free_port, wait_until};
+use crate::{Process, Ran, Signal, certificates, free_port, procfs, wait_until};
+
+/// The password of the user `starch`, on PostgreSQL and on MariaDB.
+pub const PASSWORD: &str = "open-sesame-4711";
 
 /// Who runs a server in place of root, which database servers refuse to run as.
 const NOBODY: u32 = 65534;
@@ -26,17 +29,6 @@ pub struct Daemon {
     port: u16,
     folder: TempDir,
     user: Option<u32>,
-}
-
-/// Runs `command` to its end, and returns its output less the last line break.
-#[track_caller]
-pub fn output_of(command: &mut Command) -> String {
-    let program = command.get_program().to_owned();
-    let output =
-        command.output().unwrap_or_else(|error| panic!("cannot run {program:?} (tests/run installs it): {error}"));
-    let (stdout, stderr) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
-    assert!(output.status.success(), "{program:?} failed:\n{stdout}{stderr}");
-    stdout.trim_end_matches('\n').to_owned()
 }
 
 impl Daemon {
@@ -62,7 +54,7 @@ impl Daemon {
     pub(crate) fn install(&self, template: &Template, install: &mut Command) {
         let data = self.folder().join("data");
         let files = template.get_or_init(|| {
-            output_of(install);
+            Ran::of(install).success();
             read_tree(&data, Path::new(""))
         });
         if data.exists() {
@@ -78,15 +70,9 @@ impl Daemon {
         }
     }
 
-    /// Writes `ca.pem`, and what it signed: `server.pem` for 127.0.0.1 alone, and `client.pem`, each with its `.key`.
+    /// Puts the files of [`Certificates`](crate::Certificates) in its folder.
     pub(crate) fn issue_certificates(&self) {
-        const NEW: &str = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2";
-        const LEAF: &str =
-            "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
-        for (name, kind) in [("ca", ""), ("server", LEAF), ("client", LEAF)] {
-            let arguments = format!("{NEW} -subj /CN={name} -keyout {name}.key -out {name}.pem {kind}");
-            output_of(self.command("openssl").args(arguments.split_whitespace()));
-        }
+        certificates::issue(self.folder(), || self.command("openssl"));
     }
 
     #[track_caller]
@@ -105,38 +91,24 @@ impl Daemon {
         self.folder.path()
     }
 
-    /// The authority that signed a TLS server's certificate.
-    pub fn ca_file(&self) -> PathBuf {
-        self.folder().join("ca.pem")
-    }
-
     /// Stops it from answering, with its connections left open.
     pub fn freeze(&self) {
-        let Some(process) = &self.process else { return };
-        // Once it has stopped, it starts no more children.
-        process.signal(Signal::Stop);
-        wait_until("the server stops", || has_state(process.id(), "TZ"));
-        for child in self.children() {
-            Signal::Stop.send_to(child);
-            wait_until("the server's child stops", || has_state(child, "TZ"));
-        }
+        self.process.iter().for_each(Process::freeze);
     }
 
     /// Lets a frozen server go on.
     pub fn thaw(&self) {
-        for id in self.children().into_iter().chain(self.process.as_ref().map(Process::id)) {
-            Signal::Cont.send_to(id);
-        }
+        self.process.iter().for_each(Process::thaw);
     }
 
     /// Kills it and its children without warning.
     pub fn crash(&mut self) {
-        self.freeze();
-        for child in self.children() {
+        let Some(process) = self.process.take() else { return };
+        process.freeze();
+        for child in procfs::children(process.id()) {
             Signal::Kill.send_to(child);
-            wait_until("the server's child ends", || has_state(child, "Z"));
+            wait_until("the server's child ends", || procfs::has_ended(child));
         }
-        self.process = None;
     }
 
     /// Starts a crashed server again, on the same port and files.
@@ -147,12 +119,6 @@ impl Daemon {
         process.wait_for("the database is ready", |process| process.output().contains(self.ready_line));
         self.process = Some(process);
     }
-
-    fn children(&self) -> Vec<u32> {
-        let Some(parent) = self.process.as_ref().map(Process::id) else { return Vec::new() };
-        let ids = fs::read_dir("/proc").unwrap().flatten().filter_map(|it| it.file_name().to_str()?.parse().ok());
-        ids.filter(|id| state_and_parent(*id).is_some_and(|(_, of)| of == parent)).collect()
-    }
 }
 
 fn read_tree(root: &Path, name: &Path) -> Vec<(PathBuf, Option<Vec<u8>>)> {
@@ -161,17 +127,6 @@ fn read_tree(root: &Path, name: &Path) -> Vec<(PathBuf, Option<Vec<u8>>)> {
     };
     let inside = entries.flat_map(|entry| read_tree(root, &name.join(entry.unwrap().file_name())));
     [(name.to_owned(), None)].into_iter().chain(inside).collect()
-}
-
-fn state_and_parent(id: u32) -> Option<(char, u32)> {
-    let stat = fs::read_to_string(format!("/proc/{id}/stat")).ok()?;
-    let mut fields = stat.rsplit_once(')')?.1.split_whitespace();
-    Some((fields.next()?.parse().ok()?, fields.next()?.parse().ok()?))
-}
-
-/// Whether a process is gone, or in one of `states`: `T` is stopped, and `Z` has ended.
-fn has_state(id: u32, states: &str) -> bool {
-    state_and_parent(id).is_none_or(|(state, _)| states.contains(state))
 }
 
 impl Drop for Daemon {

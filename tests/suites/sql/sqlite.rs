@@ -24,6 +24,19 @@ fn the_files_are_private_and_saves_outlive_a_killed_process() {
 }
 
 #[test]
+fn after_a_clean_stop_the_one_file_has_every_state() {
+    let [sandbox, backup] = [(); 2].map(|()| store_suite::sandbox(r#"{ class = "::SQLite", path = "states.db" }"#));
+    let mut service = sandbox.serve();
+    let id = service.create(json!({"n": 1}));
+
+    service.process.signal(Signal::Term);
+    assert!(service.process.wait().success());
+
+    std::fs::copy(sandbox.path("states.db"), backup.path("states.db")).unwrap();
+    assert_eq!(backup.serve().begin(&id)["data"], json!({"n": 1}));
+}
+
+#[test]
 fn while_another_program_holds_the_lock_reads_work_and_a_save_fails_for_good() {
     let database = Database::sqlite();
     let id = database.sandbox("").serve().create(json!({"n": 1}));

@@ -1,6 +1,6 @@
 //! The part of a SQL store that knows its driver.
 
-use starch_plugin_api::{Error, Host, Options, Result, Value};
+use starch_plugin_api::{Capabilities, Error, Host, Options, Result, Value};
 
 use crate::{Dialect, SqlOptions};
 
@@ -44,9 +44,14 @@ pub trait Database: Send + Sync + Sized + 'static {
     /// The SQL that it speaks.
     const DIALECT: Dialect;
 
-    /// Whether other processes can open it.
-    fn is_shared(&self) -> bool {
-        true
+    /// Which of `SHARED` and `FLUSH` hold for it.
+    fn capabilities(&self) -> Capabilities {
+        Capabilities::SHARED
+    }
+
+    /// Tidies up before the host stops.
+    fn flush(&self) -> impl Future<Output = Result<()>> + Send {
+        async { Ok(()) }
     }
 
     /// Runs a `SELECT` of two columns.

@@ -124,8 +124,7 @@ fn life(expiration: i64, now: Duration) -> Option<Expires> {
 
 impl<D: Database> Store for SqlStore<D> {
     fn capabilities(&self) -> Capabilities {
-        let shared = if self.database.is_shared() { Capabilities::SHARED } else { Capabilities::NONE };
-        Capabilities::SWAP | Capabilities::SCAN | Capabilities::REAP | shared
+        Capabilities::SWAP | Capabilities::SCAN | Capabilities::REAP | self.database.capabilities()
     }
 
     async fn get(&self, key: Key<'_>) -> Result<Option<Record>> {
@@ -163,6 +162,10 @@ impl<D: Database> Store for SqlStore<D> {
 
     async fn reap_expired(&self) -> Result<u64> {
         self.write_in_time(&self.sql.reap, &[epoch(self.now().as_secs())]).await
+    }
+
+    async fn flush(&self) -> Result<()> {
+        within(self.call_timeout, self.database.flush()).await
     }
 
     async fn call(&self, method: &str, args: &str) -> Result<String> {

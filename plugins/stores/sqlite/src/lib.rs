@@ -11,7 +11,7 @@ mod writer;
 
 pub use rusqlite;
 use rusqlite::{Connection, ErrorCode};
-use starch_plugin_api::{Error, Host, Result, Store, Value, export_store, run_blocking};
+use starch_plugin_api::{Capabilities, Error, Host, Result, Store, Value, export_store, run_blocking};
 pub use starch_store_sql::SqlOptions;
 use starch_store_sql::{Database, Dialect, Failure, Open, Param, Row, SqlStore};
 
@@ -64,8 +64,17 @@ impl Open for SqliteDatabase {
 impl Database for SqliteDatabase {
     const DIALECT: Dialect = Dialect::Sqlite;
 
-    fn is_shared(&self) -> bool {
-        self.is_shared
+    fn capabilities(&self) -> Capabilities {
+        let shared = if self.is_shared { Capabilities::SHARED } else { Capabilities::NONE };
+        if self.readers.is_some() { shared | Capabilities::FLUSH } else { shared }
+    }
+
+    /// Copies the log into the store's own file, as far as that takes no waiting, so that the file is whole by itself.
+    async fn flush(&self) -> Result<()> {
+        if self.readers.is_none() {
+            return Ok(());
+        }
+        self.writer.run(|connection| connection.query_row("PRAGMA wal_checkpoint(PASSIVE)", [], |_| Ok(()))).await
     }
 
     async fn read(&self, sql: &str, params: &[Param<'_>]) -> Result<Vec<Row>, Failure> {

@@ -1,7 +1,9 @@
 -- Has wrk send a file of requests in turn, and check every response.
--- Arguments: the file, a pattern for each body, a header that each response has (or ""), the first counter.
+-- Arguments: the file, what each body must be, a header that each response has (or ""), the first counter.
+-- A body must match a pattern that starts with ^, or else hold each line of the text. Searching a long body for a pattern
+-- takes wrk several microseconds, which would count against the server.
 
-local requests, pattern, header, counter, thread = {}
+local requests, texts, pattern, header, counter, thread = {}, {}
 wrong, example = 0, ""
 
 function setup(only_thread)
@@ -10,6 +12,11 @@ end
 
 function init(args)
   pattern, header, counter = args[2], args[3], tonumber(args[4])
+  if pattern:sub(1, 1) ~= "^" then
+    for text in pattern:gmatch("[^\n]+") do
+      texts[#texts + 1] = text
+    end
+  end
   local file = assert(io.open(args[1]))
   for text in file:read("*a"):gmatch("[^\30]+") do
     local from, to = text:find("##########", 1, true)
@@ -24,6 +31,18 @@ function request()
   return parts[2] and parts[1] .. counter .. parts[2] or parts[1]
 end
 
+local function is_expected(body)
+  if #texts == 0 then
+    return body:find(pattern)
+  end
+  for _, text in ipairs(texts) do
+    if not body:find(text, 1, true) then
+      return false
+    end
+  end
+  return true
+end
+
 local started = false
 
 function response(status, headers, body)
@@ -33,7 +52,7 @@ function response(status, headers, body)
     io.flush()
   end
   body = body or ""
-  if status ~= 200 or not body:find(pattern) or (header ~= "" and not headers[header]) then
+  if status ~= 200 or not is_expected(body) or (header ~= "" and not headers[header]) then
     wrong, example = wrong + 1, status .. " " .. body:sub(1, 200):gsub("%c", " ")
   end
 end

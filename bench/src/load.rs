@@ -26,7 +26,7 @@ pub const COLUMNS: [&str; 3] = ["requests/s", "p99, ms", "CPU µs a request"];
 /// Requests to send in turn, and what their responses must look like.
 pub struct Script {
     file: PathBuf,
-    /// A Lua pattern.
+    /// A Lua pattern that starts with `^`, or else plain texts to be found in it, one a line.
     body: &'static str,
     header: &'static str,
 }

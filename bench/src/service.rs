@@ -12,7 +12,7 @@ use crate::load::{COUNTER, Script};
 use crate::plan::{Plan, product};
 use crate::server::{Server, free_port, seed};
 
-const SAVED: &str = r#""Set%-Cookie".*"outcome":"saved""#;
+const SAVED: &str = concat!(r#""Set-Cookie","session="#, "\n", r#""outcome":"saved""#);
 
 /// Starts it on `store`. It reaps every second, for the measure that waits for that.
 pub fn start(plan: &Plan, store: &str) -> Result<Server> {
@@ -49,7 +49,7 @@ pub fn begin_body(user: u32) -> String {
 }
 
 pub fn begin(plan: &Plan, users: Range<u32>) -> Result<Script> {
-    Script::post(plan, "/begin", users.map(begin_body), r#""user_id":%d"#)
+    Script::post(plan, "/begin", users.map(begin_body), r#""user_id":"#)
 }
 
 /// Changes the counter, and sends nothing else.
@@ -62,7 +62,7 @@ pub fn finish(plan: &Plan, users: Range<u32>) -> Result<Script> {
 pub fn finish_whole(plan: &Plan, users: Range<u32>) -> Result<Script> {
     let body =
         |user| format!("{{{}}}", id_and_data(user)).replace(r#""counter":0"#, &format!(r#""counter":{COUNTER}"#));
-    Script::post(plan, "/finish", users.map(body), r#""Set%-Cookie","session="#)
+    Script::post(plan, "/finish", users.map(body), r#""Set-Cookie","session="#)
 }
 
 /// Creates a new state with each request, which expires after `seconds`.

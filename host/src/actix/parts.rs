@@ -24,7 +24,7 @@ pub(super) async fn start(manager: &Manager, request: &mut ServiceRequest) -> Re
         request.set_payload(Payload::Stream { payload: Box::pin(whole) });
         form = Some(start);
     }
-    let inbound = Inbound { headers: request.headers(), uri: request.uri(), form: form.as_deref() };
+    let inbound = Inbound::new(request.headers(), request.uri(), form.as_deref());
     let (session, uri) = inbound.start(manager)?;
     if let Some(uri) = uri {
         request.match_info_mut().get_mut().update(&uri);

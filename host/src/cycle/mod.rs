@@ -32,7 +32,8 @@ impl Manager {
     /// Starts the cycle for a request: the plugins look for ids in it. The store is not called.
     #[inline]
     pub fn visit(&self, request: &impl RequestParts) -> Result<Visit> {
-        Ok(Visit::new(self, Arrival::of(self, None, request)?))
+        let mut visit = Visit::new(self);
+        visit.search(request).map(|()| visit)
     }
 
     /// Whether a plugin looks for ids in form bodies, so that an adapter must provide [`RequestParts::form`].
@@ -66,10 +67,10 @@ impl Manager {
 
 impl Visit {
     #[inline]
-    fn new(manager: &Manager, arrival: Arrival) -> Self {
+    pub(crate) fn new(manager: &Manager) -> Self {
         Self {
             manager: manager.clone(),
-            arrival,
+            arrival: Arrival::default(),
             state: None,
             started_over: false,
             saved: Saved::Unchanged,
@@ -77,17 +78,23 @@ impl Visit {
         }
     }
 
+    #[inline]
+    pub(crate) fn search(&mut self, request: &impl RequestParts) -> Result<()> {
+        self.arrival.search(&self.manager, request)
+    }
+
     /// Like [`Manager::visit`], trying `id` before those in the request.
     #[cfg(feature = "service")]
     pub(crate) fn preferring(manager: &Manager, id: Option<&str>, request: &impl RequestParts) -> Result<Self> {
-        Ok(Self::new(manager, Arrival::of(manager, id, request)?))
+        let mut visit = Self::new(manager);
+        id.and_then(|id| manager.id_of(id)).into_iter().for_each(|id| visit.arrival.offer(id));
+        visit.search(request).map(|()| visit)
     }
 
     /// The second half of a cycle, for a trusted caller that names the id. It need not be in the store.
     #[cfg(feature = "service")]
     pub(crate) fn resume(manager: &Manager, id: crate::StateId) -> Self {
-        let state = State::unloaded(manager.clone(), id).for_request();
-        Self { state: Some(state), ..Self::new(manager, Arrival::default()) }
+        Self { state: Some(State::of_request(manager, id)), ..Self::new(manager) }
     }
 
     /// The URI that the app should see instead of the request's, if a plugin took an id out of it.
@@ -104,7 +111,7 @@ impl Visit {
     pub async fn state(&mut self) -> Result<&mut State> {
         if self.state.is_none() {
             for id in self.arrival.ids() {
-                let mut state = State::unloaded(self.manager.clone(), self.manager.parse_id(id)?).for_request();
+                let mut state = State::of_request(&self.manager, id.clone());
                 state.open().await?;
                 state.load().await?;
                 if state.in_store() || state.is_degraded() {
@@ -116,6 +123,19 @@ impl Visit {
             Some(state) => Ok(state),
             none => Ok(none.insert(self.manager.state()?.for_request())),
         }
+    }
+
+    /// The keys of [`live_state`](Self::live_state).
+    #[cfg(feature = "middleware")]
+    pub(crate) async fn live_draft(&mut self) -> Result<crate::Draft<'_>> {
+        self.live_state().await?.draft().await
+    }
+
+    /// The same, if they are at hand.
+    #[cfg(feature = "middleware")]
+    #[inline]
+    pub(crate) fn loaded_draft(&mut self) -> Option<crate::Draft<'_>> {
+        self.state.as_deref_mut().filter(|state| !state.is_deleted())?.loaded_draft()
     }
 
     /// Like [`state`](Self::state), but a state that the request deleted gives way to a new one.

@@ -4,7 +4,7 @@ use starch_plugin_api as api;
 use starch_plugin_api::wire::code::{hook, http as code};
 use starch_plugin_api::wire::{Answer, Message, Port, Subject, View};
 
-use crate::{Manager, Result};
+use crate::{Manager, Result, StateId};
 
 /// Each id may cost a read, and a visitor chooses how many to send.
 const MAX_IDS: usize = 4;
@@ -26,8 +26,9 @@ pub trait RequestParts: Sync {
 /// What the plugins found in a request.
 #[derive(Default)]
 pub(super) struct Arrival {
-    /// Well-formed and distinct, each followed by a line feed.
-    ids: String,
+    first_id: Option<StateId>,
+    /// Distinct from the first, and from each other.
+    other_ids: Vec<StateId>,
     /// A bit for each plugin that found one.
     pub finders: u64,
     pub uri: Option<String>,
@@ -41,45 +42,33 @@ pub(super) fn bit(position: usize) -> u64 {
 }
 
 impl Arrival {
+    /// Has the plugins look at `request`.
     #[inline]
-    pub fn of(manager: &Manager, first: Option<&str>, request: &impl RequestParts) -> Result<Self> {
-        let mut arrival = Self::default();
-        if let Some(id) = first {
-            arrival.offer(manager, id);
-        }
+    pub fn search(&mut self, manager: &Manager, request: &impl RequestParts) -> Result<()> {
         for (position, plugin) in manager.hooks().http.iter().enumerate() {
-            let mut port = RequestPort { request, arrival: &mut arrival, position };
-            let found = plugin.ask(Message::new(hook::REQUEST), Port::new(&mut port))?;
-            for id in found.text().split_terminator('\n') {
-                if arrival.offer(manager, id) {
-                    arrival.finders |= bit(position);
-                }
-            }
+            let mut port = RequestPort { manager, request, arrival: self, position };
+            plugin.ask(Message::new(hook::REQUEST), Port::new(&mut port))?;
         }
-        Ok(arrival)
-    }
-
-    /// Says whether `id` is well-formed.
-    #[inline]
-    fn offer(&mut self, manager: &Manager, id: &str) -> bool {
-        let is_id = manager.is_id(id);
-        if is_id && (self.ids.is_empty() || (self.ids().count() < MAX_IDS && self.ids().all(|known| known != id))) {
-            if self.ids.is_empty() {
-                self.ids = String::with_capacity(id.len() + 1);
-            }
-            self.ids.push_str(id);
-            self.ids.push('\n');
-        }
-        is_id
+        Ok(())
     }
 
     #[inline]
-    pub fn ids(&self) -> impl Iterator<Item = &str> {
-        self.ids.split_terminator('\n')
+    pub fn offer(&mut self, id: StateId) {
+        if self.first_id.is_none() {
+            self.first_id = Some(id);
+        } else if self.ids().count() < MAX_IDS && self.ids().all(|known| *known != id) {
+            self.other_ids.push(id);
+        }
+    }
+
+    #[inline]
+    pub fn ids(&self) -> impl Iterator<Item = &StateId> {
+        self.first_id.iter().chain(&self.other_ids)
     }
 }
 
 struct RequestPort<'a, R> {
+    manager: &'a Manager,
     request: &'a R,
     arrival: &'a mut Arrival,
     position: usize,
@@ -97,6 +86,12 @@ impl<R: RequestParts> Subject for RequestPort<'_, R> {
 
     fn write(&mut self, message: Message<'_>) -> api::Result<Answer> {
         match message.code() {
+            code::OFFER_ID => {
+                if let Some(id) = self.manager.id_of(message.text()) {
+                    self.arrival.offer(id);
+                    self.arrival.finders |= bit(self.position);
+                }
+            }
             code::SET_URI => self.arrival.uri = Some(message.text().to_owned()),
             code::SET_NOTE => self.arrival.notes.push((self.position, message.text().to_owned())),
             _ => return Err(message.unsupported()),

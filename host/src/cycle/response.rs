@@ -6,7 +6,7 @@ use starch_plugin_api::wire::{Answer, Message, Port, Subject, View};
 
 use super::Visit;
 use super::request::bit;
-use crate::{Result, Saved, State};
+use crate::{Result, Saved, State, StateId};
 
 /// What plugins may see and change of a response. Names and values that are passed in are valid in HTTP.
 pub trait ResponseParts: Send + Sync {
@@ -72,7 +72,7 @@ impl Visit {
     }
 
     fn came_with(&self, state: &State) -> bool {
-        self.arrival.ids().any(|id| id == state.stored_id().as_str())
+        self.arrival.ids().any(|id| id == state.stored_id())
     }
 
     /// Whether the store has it, be it under the id that a failed request meant to replace.
@@ -92,7 +92,7 @@ impl Visit {
                 let is_kept = self.is_stored(state) || (state.is_degraded() && !state.is_deleted());
                 is_kept.then(|| state.stored_id().as_str())
             }
-            None => self.arrival.ids().next(),
+            None => self.arrival.ids().next().map(StateId::as_str),
         }
     }
 }
@@ -123,8 +123,9 @@ impl<R: ResponseParts> ResponsePort<'_, R> {
 }
 
 fn check_header(name: &str, value: &str) -> api::Result<()> {
-    let is_token =
-        !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_!#$%&'*+.^`|~".contains(&byte));
+    let is_token = matches!(name, "Cookie" | "Set-Cookie")
+        || (!name.is_empty()
+            && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_!#$%&'*+.^`|~".contains(&byte)));
     let has_control = value.bytes().fold(false, |any, byte| any | ((byte < b' ') & (byte != b'\t')) | (byte == 0x7f));
     if !is_token || has_control {
         return Err(api::Error::new(format_args!("the header {name:?} has a character that HTTP forbids")));

@@ -2,14 +2,18 @@
 //! removals into markers, caps lives, stands in for a missing swap, and cleans error messages.
 
 use std::hash::{BuildHasher, RandomState};
+use std::pin::Pin;
 use std::sync::Arc;
+use std::task::{Context, Poll, ready};
 
+use futures_util::future::BoxFuture;
 use futures_util::lock::Mutex;
-use starch_plugin_api::wire::{Handle, Object};
+use starch_plugin_api::wire::{Handle, Object, Replying};
 use starch_plugin_api::{
     Capabilities, Error, Expires, REVOCATION_MARKER as MARKER, Reply, Result, StoreCall, StoreHandle, StoreOp,
 };
 
+use super::meter::Timer;
 use super::{Environment, Meter};
 use crate::error::one_line;
 
@@ -18,7 +22,7 @@ const TOMBSTONE: &str = r#"{"__STARCH_REMOVED__":1}"#;
 
 const LOCKS: usize = 256;
 
-pub(super) struct Backend {
+pub struct Backend {
     store: StoreHandle,
     name: String,
     max_expires: Expires,
@@ -31,35 +35,50 @@ pub(super) struct Backend {
 }
 
 impl Backend {
-    pub fn around(
+    pub(super) fn around(
         store: StoreHandle,
         name: &str,
         max_expires: Expires,
         separator: Option<String>,
         meter: Option<Arc<Meter>>,
         environment: Arc<Environment>,
-    ) -> StoreHandle {
-        let capabilities = store.capabilities();
-        let locks = (!capabilities.has(Capabilities::SWAP))
+    ) -> Arc<Self> {
+        let locks = (!store.capabilities().has(Capabilities::SWAP))
             .then(|| (RandomState::new(), std::iter::repeat_with(Mutex::default).take(LOCKS).collect()));
-        let backend = Self { store, name: name.to_owned(), max_expires, separator, locks, meter, environment };
-        StoreHandle::from_parts(Handle::new(backend), capabilities)
+        Arc::new(Self { store, name: name.to_owned(), max_expires, separator, locks, meter, environment })
     }
 
-    async fn handle(&self, call: StoreCall<'_>) -> Result<Reply> {
-        match call.op() {
-            StoreOp::Get => Ok(match self.store.run(call).await? {
-                Reply::Found(record) if record.text() == MARKER => Reply::Revoked(record),
-                Reply::Found(record) if record.text() == TOMBSTONE => Reply::Missing,
-                reply => reply,
-            }),
-            StoreOp::Set | StoreOp::Swap => {
-                // A marker that is being copied keeps its life, like one that is being made.
-                let cap = if call.data() == MARKER { Expires::NEVER } else { self.max_expires };
-                let call = call.with_expires(call.expires().capped(cap));
-                if self.locks.is_none() { self.store.run(call).await } else { Box::pin(self.write(call)).await }
+    /// A handle that other libraries can call.
+    pub(super) fn handle(self: &Arc<Self>) -> StoreHandle {
+        StoreHandle::from_parts(Handle::new(Exposed(self.clone())), self.store.capabilities())
+    }
+
+    #[inline]
+    pub fn run<'a>(&'a self, call: StoreCall<'a>) -> Running<'a> {
+        let timer = self.meter.as_ref().and_then(|meter| meter.start(call));
+        let steps = match call.op() {
+            StoreOp::Get if self.separator.is_none() => Steps::One(self.store.object().store(call)),
+            StoreOp::Set | StoreOp::Swap if self.separator.is_none() && self.locks.is_none() => {
+                Steps::One(self.store.object().store(self.capped(call)))
             }
-            StoreOp::Remove => Box::pin(self.remove(call)).await,
+            _ => Steps::Several(Box::pin(self.run_steps(call))),
+        };
+        Running { backend: self, id: call.key().id(), timer, steps }
+    }
+
+    #[inline]
+    fn capped<'a>(&self, call: StoreCall<'a>) -> StoreCall<'a> {
+        // A marker that is being copied keeps its life, like one that is being made.
+        let cap = if call.data() == MARKER { Expires::NEVER } else { self.max_expires };
+        call.with_expires(call.expires().capped(cap))
+    }
+
+    async fn run_steps(&self, call: StoreCall<'_>) -> Result<Reply> {
+        let rejoined = self.separator.as_ref().map(|separator| call.key().with_separator(separator));
+        let call = rejoined.as_ref().map_or(call, |key| call.with_key(key.as_key()));
+        match call.op() {
+            StoreOp::Set | StoreOp::Swap => self.write(self.capped(call)).await,
+            StoreOp::Remove => self.remove(call).await,
             _ => self.store.run(call).await,
         }
     }
@@ -102,15 +121,44 @@ impl Backend {
     }
 }
 
-impl Object for Backend {
-    async fn store(&self, call: StoreCall<'_>) -> Result<Reply> {
-        let rejoined = self.separator.as_ref().map(|separator| call.key().with_separator(separator));
-        let call = rejoined.as_ref().map_or(call, |key| call.with_key(key.as_key()));
-        let timer = self.meter.as_ref().and_then(|meter| meter.start(call));
-        let reply = self.handle(call).await.map_err(|error| self.explain(&error, call.key().id()))?;
-        if let Some(timer) = timer {
-            timer.succeeded();
+/// A call under way. The usual reads and writes are one call to the store, and need no future of their own.
+pub struct Running<'a> {
+    backend: &'a Backend,
+    id: &'a str,
+    timer: Option<Timer<'a>>,
+    steps: Steps<'a>,
+}
+
+enum Steps<'a> {
+    One(Replying<'a>),
+    Several(BoxFuture<'a, Result<Reply>>),
+}
+
+impl Future for Running<'_> {
+    type Output = Result<Reply>;
+
+    #[inline(always)]
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<Reply>> {
+        let reply = ready!(match &mut self.steps {
+            Steps::One(call) => Pin::new(call).poll(context),
+            Steps::Several(calls) => calls.as_mut().poll(context),
+        });
+        if let Some(timer) = self.timer.take() {
+            timer.stop(reply.is_ok());
         }
-        Ok(reply)
+        Poll::Ready(match reply {
+            Ok(Reply::Found(record)) if record.text() == MARKER => Ok(Reply::Revoked(record)),
+            Ok(Reply::Found(record)) if record.text() == TOMBSTONE => Ok(Reply::Missing),
+            Err(error) => Err(self.backend.explain(&error, self.id)),
+            reply => reply,
+        })
+    }
+}
+
+struct Exposed(Arc<Backend>);
+
+impl Object for Exposed {
+    fn store<'a>(&'a self, call: StoreCall<'a>) -> impl Future<Output = Result<Reply>> + Send {
+        self.0.run(call)
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
-use starch_plugin_api::StoreCall;
+use starch_plugin_api::{StoreCall, StoreOp};
 
 #[derive(Default)]
 pub struct Meter {
@@ -31,16 +31,22 @@ impl Meter {
     /// In microseconds.
     pub const BOUNDS: [u64; 10] = [100, 250, 1_000, 2_500, 10_000, 25_000, 100_000, 250_000, 1_000_000, 5_000_000];
 
+    #[inline]
     pub(super) fn start(&self, call: StoreCall<'_>) -> Option<Timer<'_>> {
-        let verb = call.verb()?;
-        let readings = self.verbs.get(Self::VERBS.iter().position(|known| *known == verb)?)?;
+        let [get, set, remove] = &self.verbs;
+        let readings = match call.op() {
+            StoreOp::Get => get,
+            StoreOp::Set | StoreOp::Swap => set,
+            StoreOp::Remove => remove,
+            _ => return None,
+        };
         Some(Timer { readings, started: Instant::now(), succeeded: false })
     }
 }
 
 impl Timer<'_> {
-    pub fn succeeded(mut self) {
-        self.succeeded = true;
+    pub fn stop(mut self, succeeded: bool) {
+        self.succeeded = succeeded;
     }
 }
 

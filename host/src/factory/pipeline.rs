@@ -7,6 +7,7 @@ use serde_json::Value;
 use starch_plugin_api::{Capabilities, OptionKind, OptionSpec, StoreHandle};
 
 use super::Meter;
+use super::backend::Backend;
 use crate::config::{Table, masked};
 use crate::loader::Library;
 
@@ -33,6 +34,8 @@ pub struct StoreNode {
     /// Without the plugins that wrap it.
     pub bare: StoreHandle,
     pub wrapped: StoreHandle,
+    /// What `wrapped` leads to if no plugin is in between, which the host can call without crossing the boundary.
+    pub unwrapped: Option<Arc<Backend>>,
     #[cfg_attr(not(feature = "service"), expect(dead_code))]
     pub meter: Option<Arc<Meter>>,
     pub sub_stores: Vec<StoreNode>,

@@ -125,7 +125,7 @@ fn is_logged(level: u64) -> bool {
 }
 
 impl Object for Services {
-    async fn store(&self, call: StoreCall<'_>) -> api::Result<Reply> {
+    async fn store<'a>(&'a self, call: StoreCall<'a>) -> api::Result<Reply> {
         let root = self.environment.root.get().and_then(Weak::upgrade);
         root.ok_or_else(|| api::Error::new("the manager's store is not running"))?.run(call).await
     }

@@ -189,20 +189,29 @@ impl Factory {
             }
         };
         let meter = (self.additions.metered && !is_composite).then(Arc::<Meter>::default);
-        let bare = if is_composite {
-            store
+        let backend = if is_composite {
+            None
         } else {
             let options: StoreOptions = typed(checked.clone())?;
             let is_as_joined = self.keys.get().is_some_and(|(_, separator)| *separator == options.key_separator);
             let separator = (!is_as_joined).then_some(options.key_separator);
             let max_expires = options.max_expires.filter(|_| !self.additions.uncapped).unwrap_or_default();
-            Backend::around(store, &part.name, max_expires, separator, meter.clone(), self.environment.clone())
+            Some(Backend::around(
+                store.clone(),
+                &part.name,
+                max_expires,
+                separator,
+                meter.clone(),
+                self.environment.clone(),
+            ))
         };
+        let bare = backend.as_ref().map_or(store, Backend::handle);
         Ok(StoreNode {
             at,
             part,
             wrapped: bare.clone(),
             bare,
+            unwrapped: backend,
             meter,
             sub_stores,
             wrappers: Vec::new(),
@@ -229,6 +238,8 @@ impl Factory {
         let next = Some(node.wrapped.object().clone());
         let answer = self.create(Creation { library, message, specs, options, at: &node.at, services, next }).await?;
         node.wrapped = store_of(library, answer)?;
+        // A plugin with nothing to do for this store hands it back as it is.
+        node.unwrapped.take_if(|_| !node.wrapped.object().is(node.bare.object()));
         node.wrappers.push(Part::of_library(library, specs, options));
         Ok(())
     }

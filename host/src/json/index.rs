@@ -13,7 +13,8 @@ const FEW: usize = 24;
 #[derive(Default)]
 pub struct Index {
     entries: Vec<Entry>,
-    positions: Option<HashMap<Box<str>, usize>>,
+    #[expect(clippy::box_collection, reason = "most indexes have none, and are moved several times")]
+    positions: Option<Box<HashMap<Box<str>, usize>>>,
 }
 
 struct Entry {
@@ -84,7 +85,7 @@ impl Index {
             return Ok(());
         }
         if self.entries.len() == FEW {
-            self.positions = Some(self.entries.iter().map(|entry| entry.key(text).into()).zip(0..).collect());
+            self.positions = Some(Box::new(self.entries.iter().map(|entry| entry.key(text).into()).zip(0..).collect()));
         }
         if let Some(positions) = &mut self.positions {
             positions.insert(entry.key(text).into(), self.entries.len());
@@ -109,6 +110,7 @@ impl Index {
     }
 
     /// The members, in the order of the text.
+    #[inline]
     pub fn members<'a>(&'a self, text: &'a str) -> impl ExactSizeIterator<Item = Member<'a>> {
         self.entries.iter().map(move |entry| Member {
             key: entry.key(text),

@@ -22,36 +22,44 @@ pub(crate) fn push_string(out: &mut String, text: &str) {
 }
 
 /// Builds an object from members that are JSON already.
-pub(crate) struct ObjectWriter(String);
+pub(crate) struct ObjectWriter {
+    text: String,
+    is_empty: bool,
+}
 
 impl ObjectWriter {
-    pub fn with_capacity(capacity: usize) -> Self {
-        let mut text = String::with_capacity(capacity);
+    /// Starts one at the end of `text`, with room for `bytes` more.
+    #[inline]
+    pub fn after(mut text: String, bytes: usize) -> Self {
+        text.reserve(bytes);
         text.push('{');
-        Self(text)
+        Self { text, is_empty: true }
     }
 
+    #[inline]
     fn separate(&mut self) {
-        if self.0.len() > 1 {
-            self.0.push(',');
+        if !std::mem::take(&mut self.is_empty) {
+            self.text.push(',');
         }
     }
 
     pub fn push(&mut self, key: &str, json: &str) {
         self.separate();
-        push_string(&mut self.0, key);
-        self.0.push(':');
-        self.0.push_str(json);
+        push_string(&mut self.text, key);
+        self.text.push(':');
+        self.text.push_str(json);
     }
 
     /// Copies a member of another object.
+    #[inline]
     pub fn copy(&mut self, member: &Member<'_>) {
         self.separate();
-        self.0.push_str(member.source);
+        self.text.push_str(member.source);
     }
 
+    #[inline]
     pub fn finish(mut self) -> String {
-        self.0.push('}');
-        self.0
+        self.text.push('}');
+        self.text
     }
 }

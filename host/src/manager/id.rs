@@ -1,6 +1,7 @@
 //! State ids: what they may look like, and how new ones are made.
 
 use std::fmt;
+use std::sync::Arc;
 
 use sha1::{Digest, Sha1};
 use starch_plugin_api::wire::code::hook;
@@ -12,7 +13,7 @@ const MAX_LENGTH: usize = 128;
 
 /// A well-formed id. Whoever knows it can use the session, so `Debug` masks it.
 #[derive(Clone, Eq, Hash, PartialEq)]
-pub struct StateId(Box<str>);
+pub struct StateId(Arc<str>);
 
 impl StateId {
     /// The id itself.
@@ -43,21 +44,27 @@ impl fmt::Debug for StateId {
 /// Whether `text` is an id, before `id_pattern` narrows that.
 #[inline]
 pub fn is_well_formed(text: &str) -> bool {
-    // Without a branch for each byte, this compiles to a few vector instructions.
-    let allowed =
-        |all, byte: u8| all & (byte.is_ascii_alphanumeric() | (byte == b'_') | (byte == b'.') | (byte == b'-'));
-    (1..=MAX_LENGTH).contains(&text.len()) && text.bytes().fold(true, allowed)
+    const ALLOWED: [bool; 256] = {
+        let (mut allowed, mut byte) = ([false; 256], 0u8);
+        while byte.is_ascii() {
+            allowed[byte as usize] = byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'.' | b'-');
+            byte += 1;
+        }
+        allowed
+    };
+    (1..=MAX_LENGTH).contains(&text.len()) && text.bytes().fold(true, |all, byte| all & ALLOWED[usize::from(byte)])
 }
 
 impl Manager {
     #[inline]
-    pub(crate) fn is_id(&self, text: &str) -> bool {
-        is_well_formed(text) && self.0.id_pattern.as_ref().is_none_or(|pattern| pattern.is_match(text))
+    pub(crate) fn id_of(&self, text: &str) -> Option<StateId> {
+        let is_id = is_well_formed(text) && self.0.id_pattern.as_ref().is_none_or(|pattern| pattern.is_match(text));
+        is_id.then(|| StateId(text.into()))
     }
 
     pub(crate) fn parse_id(&self, text: &str) -> Result<StateId> {
-        if self.is_id(text) {
-            return Ok(StateId(text.into()));
+        if let Some(id) = self.id_of(text) {
+            return Ok(id);
         }
         let pattern = if self.0.id_pattern.is_some() { ", and must match id_pattern" } else { "" };
         Err(Error::Invalid(format!("malformed id: an id is 1 to {MAX_LENGTH} of A-Z a-z 0-9 _ . -{pattern}")))

@@ -5,15 +5,18 @@ mod id;
 mod upkeep;
 
 use std::fmt;
+use std::future::poll_fn;
 use std::path::Path;
+use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
+use futures_util::future::Either;
 use regex_lite::Regex;
 use serde::Serialize;
 use starch_plugin_api::wire::code::hook;
 use starch_plugin_api::wire::{Message, Port};
-use starch_plugin_api::{Expires, Reply, StoreCall};
+use starch_plugin_api::{Expires, KeyBuf, Reply, StoreCall};
 
 pub use builder::Builder;
 pub use id::StateId;
@@ -111,6 +114,7 @@ impl Manager {
         &self.0.product.hooks
     }
 
+    #[inline]
     pub(crate) fn pipeline(&self) -> &Pipeline {
         &self.0.product.pipeline
     }
@@ -132,8 +136,27 @@ impl Manager {
 
     /// Calls the root store.
     #[inline]
-    pub(crate) async fn run(&self, call: StoreCall<'_>) -> Result<Reply> {
-        self.0.product.store.run(call).await.map_err(Error::of_store)
+    pub(crate) fn run<'a>(&'a self, call: StoreCall<'a>) -> impl Future<Output = Result<Reply>> {
+        let mut running = match &self.pipeline().store.unwrapped {
+            Some(backend) => Either::Left(backend.run(call)),
+            None => Either::Right(self.0.product.store.object().store(call)),
+        };
+        poll_fn(
+            #[inline(always)]
+            move |context| {
+                match &mut running {
+                    Either::Left(running) => Pin::new(running).poll(context),
+                    Either::Right(running) => Pin::new(running).poll(context),
+                }
+                .map_err(Error::of_store)
+            },
+        )
+    }
+
+    /// The key of the state `id`.
+    #[inline]
+    pub(crate) fn key(&self, id: &StateId) -> KeyBuf<'_> {
+        self.0.product.namespace.key(id.as_str())
     }
 
     /// Calls the root store, and raises an error even if a plugin swallowed it.

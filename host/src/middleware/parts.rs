@@ -4,9 +4,11 @@
 macro_rules! define_parts {
     () => {
         pub(super) struct Inbound<'a> {
-            pub headers: &'a HeaderMap,
-            pub uri: &'a Uri,
-            pub form: Option<&'a [u8]>,
+            headers: &'a HeaderMap,
+            /// The first two values of `Cookie`, which nearly every request is asked for.
+            cookies: [Option<&'a HeaderValue>; 2],
+            uri: &'a Uri,
+            form: Option<&'a [u8]>,
         }
 
         pub(super) struct Outbound<'a> {
@@ -27,7 +29,6 @@ macro_rules! define_parts {
         #[inline]
         fn usual_name(name: &str) -> Option<HeaderName> {
             Some(match name {
-                "cookie" => const { HeaderName::from_static("cookie") },
                 "Set-Cookie" => const { HeaderName::from_static("set-cookie") },
                 "vary" | "Vary" => const { HeaderName::from_static("vary") },
                 "cache-control" | "Cache-Control" => const { HeaderName::from_static("cache-control") },
@@ -49,6 +50,9 @@ macro_rules! define_parts {
         impl crate::cycle::RequestParts for Inbound<'_> {
             #[inline]
             fn header(&self, name: &str, index: usize) -> Option<&[u8]> {
+                if let ("cookie", Some(value)) = (name, self.cookies.get(index)) {
+                    return value.map(HeaderValue::as_bytes);
+                }
                 match self.uri.authority() {
                     // HTTP/2 has the host in the URI.
                     Some(host) if name == "host" => (index == 0).then(|| host.as_str().as_bytes()),
@@ -65,7 +69,13 @@ macro_rules! define_parts {
             }
         }
 
-        impl Inbound<'_> {
+        impl<'a> Inbound<'a> {
+            #[inline]
+            pub fn new(headers: &'a HeaderMap, uri: &'a Uri, form: Option<&'a [u8]>) -> Self {
+                let mut cookies = headers.get_all(const { HeaderName::from_static("cookie") }).into_iter();
+                Self { headers, cookies: [cookies.next(), cookies.next()], uri, form }
+            }
+
             /// Starts the cycle, and gives the URI that the app is to see if that is another.
             #[inline]
             pub fn start(&self, manager: &crate::Manager) -> crate::Result<(crate::Session, Option<Uri>)> {

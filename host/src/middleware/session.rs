@@ -12,6 +12,7 @@ use serde::de::DeserializeOwned;
 
 use crate::cycle::Visit;
 use crate::detach::{Detach, spawn};
+use crate::state::{decode_result, encode_args};
 use crate::{Draft, Error, Expires, Result, Saved, StateId};
 
 /// The session of the request in hand. Take it as a handler's argument; under plain tower it is in the request's
@@ -50,9 +51,23 @@ impl Session {
         Self(Arc::new(Shared { visit: Mutex::new(visit), has_responded: AtomicBool::new(false) }))
     }
 
+    /// Lends the keys to `work`. Only the first use of a request waits for the store, and that future is boxed, so that
+    /// it does not make the handler's own large.
+    #[inline]
+    async fn with_draft<T>(&self, work: impl FnOnce(Draft<'_>) -> Result<T>) -> Result<T> {
+        let mut visit = match self.0.visit.try_lock() {
+            Some(visit) => visit,
+            None => self.0.visit.lock().await,
+        };
+        match visit.loaded_draft() {
+            Some(draft) => work(draft),
+            None => work(Box::pin(visit.live_draft()).await?),
+        }
+    }
+
     /// The value of `key`. A value that is no `T` is an error that names the key.
     pub async fn get<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
-        self.0.visit.lock().await.live_state().await?.get(key).await
+        self.with_draft(|draft| draft.get(key)).await
     }
 
     /// All of the app's keys as one `T`, such as a struct, a map or `serde_json::Value`.
@@ -62,17 +77,18 @@ impl Session {
 
     /// Sets `key`.
     pub async fn insert(&self, key: &str, value: impl Serialize) -> Result<()> {
-        self.0.visit.lock().await.live_state().await?.insert(key, value).await
+        self.with_draft(|mut draft| draft.insert(key, value)).await
     }
 
     /// Removes `key`, and returns its value. A value that is no `T` is an error, and stays; any value is a
     /// `serde::de::IgnoredAny`.
     pub async fn remove<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
-        let mut visit = self.0.visit.lock().await;
-        let mut draft = visit.live_state().await?.draft().await?;
-        let value = draft.get(key)?;
-        draft.remove(key);
-        Ok(value)
+        self.with_draft(|mut draft| {
+            let value = draft.get(key)?;
+            draft.remove(key);
+            Ok(value)
+        })
+        .await
     }
 
     /// Removes the app's keys and every plugin's, and keeps the id. To log out, use [`delete`](Self::delete).
@@ -150,17 +166,13 @@ impl Session {
 
     /// Calls a method that a plugin adds, atomically like [`update`](Self::update). Pass `()` for no arguments.
     pub async fn call<T: DeserializeOwned>(&self, method: &str, args: impl Serialize) -> Result<T> {
-        let args = serde_json::value::to_raw_value(&args)
-            .map_err(|error| Error::Invalid(format!("the arguments are not JSON: {error}")))?;
-        let (session, name) = (self.clone(), method.to_owned());
+        let (session, name, args) = (self.clone(), method.to_owned(), encode_args(args)?);
         let call = async move {
             let mut visit = session.0.visit.lock().await;
-            let answer = visit.live_state().await?.call_json(&name, args.get()).await?;
+            let answer = visit.live_state().await?.call_json(&name, &args).await?;
             session.flush_if_late(&visit).await.map(|()| answer)
         };
-        serde_json::from_str(Detach::new(call, spawn_write).await?.text()).map_err(|_| {
-            Error::Invalid(format!("the result of {method:?} cannot be read as {}", std::any::type_name::<T>()))
-        })
+        decode_result(method, &Detach::new(call, spawn_write).await?)
     }
 
     /// The flush at the request's end is already past.

@@ -5,10 +5,13 @@ use super::failure::Failure;
 use super::headers::{AddedHeaders, MAX_HEADERS, Text, VisitorRequest};
 use crate::cycle::Visit;
 use crate::error::quoted;
-use crate::{Manager, Saved, State, StateId};
+use crate::{Error, Manager, Saved, State, StateId};
 
 /// The one reserved key that travels: it marks a degraded state's data.
 const NO_STORE: &str = "__STARCH_NO_STORE__";
+
+/// Room for the answer to most `/begin`s.
+const USUAL_BYTES: usize = 1000;
 
 pub async fn begin(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
     let body = Object::of_body(body, &["headers", "uri", "id"])?;
@@ -24,8 +27,12 @@ pub async fn begin(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
 
     let mut visit = Visit::preferring(manager, id.as_ref().map(Text::as_str), &request)?;
     let state = visit.state().await?;
-    let data = if state.is_degraded() { format!(r#"{{"{NO_STORE}":1}}"#) } else { state.draft().await?.to_json() };
-    Ok([r#"{"id":""#, state.id().as_str(), r#"","data":"#, &data, "}"].concat())
+    let mut start = String::with_capacity(USUAL_BYTES);
+    start.extend([r#"{"id":""#, state.id().as_str(), r#"","data":"#]);
+    if state.is_degraded() {
+        return Ok(format!(r#"{start}{{"{NO_STORE}":1}}}}"#));
+    }
+    Ok(state.draft().await?.json_after(start, true) + "}")
 }
 
 fn id_of(manager: &Manager, body: &Object<'_>) -> Result<StateId, Failure> {
@@ -88,7 +95,10 @@ impl<'a> Finish<'a> {
     async fn run(&self, visit: &mut Visit, headers: &mut AddedHeaders) -> crate::Result<&'static str> {
         let state = visit.state().await?;
         if self.is_degraded(state.manager()) && !self.delete {
-            return Ok("degraded");
+            // A login that did not change the id must not look like one that did.
+            let refusal =
+                || Error::Store("the id cannot change: the store was unavailable when this state was read".into());
+            return if self.reset_id { Err(refusal()) } else { Ok("degraded") };
         }
         if self.delete {
             // The read only tells whether the id was revoked before. The removal must not depend on it.
@@ -132,12 +142,12 @@ pub async fn finish(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
 pub async fn call(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
     let body = Object::of_body(body, &["id", "method", "args"])?;
     let (id, method) = (id_of(manager, &body)?, body.required::<Text<'_>>("method", "a string")?);
-    manager.method(method.as_str())?;
+    let method = manager.method(method.as_str(), body.json("args").unwrap_or("{}"))?;
 
     let (mut visit, mut headers) = (Visit::resume(manager, id), AddedHeaders::default());
     let state = visit.state().await?;
     state.open().await?;
-    let result = state.call_json(method.as_str(), body.json("args").unwrap_or("{}")).await?;
+    let result = state.call_method(method).await?;
     let id = state.id().clone();
     visit.flush().await?;
     visit.respond(true, &mut headers)?;

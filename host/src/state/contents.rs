@@ -1,39 +1,36 @@
 //! A state's keys: the stored record, and the changes on top of it. Nothing is copied or decoded to change a key.
 
-use indexmap::IndexMap;
 use starch_plugin_api::Expires;
 
+use super::changes::Changes;
 use super::snapshot::{Snapshot, seconds};
 use crate::json::{ObjectWriter, same_value};
-
-/// New JSON by key; `None` removes it.
-pub type Changes = IndexMap<String, Option<String>>;
-
-/// A request changes few keys, if any, and comparing with those is quicker than hashing.
-#[inline]
-fn find<'a>(changes: &'a Changes, key: &str) -> Option<&'a Option<String>> {
-    if changes.len() > 8 {
-        changes.get(key)
-    } else {
-        changes.iter().find(|(known, _)| *known == key).map(|(_, json)| json)
-    }
-}
 
 #[derive(Default)]
 pub struct Contents {
     pub stored: Option<Snapshot>,
     /// Changes that `mark_clean` took as unchanged. They go along with the next write.
-    accepted: Changes,
+    accepted: Option<Box<Changes>>,
     pub changes: Changes,
-    /// Keys that a patch gave the value that they had. That is no change, but a merge applies them with the rest.
-    pub restated: Vec<String>,
+    pub claim: Claim,
+}
+
+/// The keys that a merge leaves as they are here, changed or not, because a client of the service stated them.
+pub enum Claim {
+    /// Those that a patch gave the value that they had.
+    Keys(Vec<String>),
+    /// All of the app's: they replace the stored ones.
+    #[cfg_attr(not(feature = "service"), expect(dead_code))]
+    All,
+}
+
+impl Default for Claim {
+    fn default() -> Self {
+        Self::Keys(Vec::new())
+    }
 }
 
 impl Contents {
-    pub fn of(stored: Snapshot) -> Self {
-        Self { stored: Some(stored), ..Self::default() }
-    }
-
     #[inline]
     pub fn is_stored(&self) -> bool {
         self.stored.is_some()
@@ -45,19 +42,24 @@ impl Contents {
     }
 
     #[inline]
+    fn accepted(&self, key: &str) -> Option<Option<&str>> {
+        self.accepted.as_ref()?.get(key)
+    }
+
+    #[inline]
     fn original(&self, key: &str) -> Option<&str> {
-        find(&self.accepted, key).map_or_else(|| self.stored.as_ref()?.get(key), Option::as_deref)
+        self.accepted(key).unwrap_or_else(|| self.stored.as_ref()?.get(key))
     }
 
     #[inline]
     pub fn get(&self, key: &str) -> Option<&str> {
-        find(&self.changes, key).map_or_else(|| self.original(key), Option::as_deref)
+        self.changes.get(key).unwrap_or_else(|| self.original(key))
     }
 
     /// The duration under `key`.
     pub fn expires(&self, key: &str) -> Option<Expires> {
         let written = self.stored.as_ref().and_then(|stored| stored.written_expires);
-        let is_as_written = self.changes.is_empty() && self.accepted.is_empty();
+        let is_as_written = self.changes.is_empty() && self.accepted.is_none();
         written.filter(|_| is_as_written).or_else(|| self.number(key).map(Expires::from_secs))
     }
 
@@ -65,21 +67,32 @@ impl Contents {
         self.get(key).and_then(seconds)
     }
 
-    /// Sets or removes `key`. Going back to its original value leaves no change.
-    pub fn put(&mut self, key: &str, json: Option<String>) {
-        let is_original = match (self.original(key), &json) {
+    /// Whether `key` had the value `json` before the changes.
+    pub fn was(&self, key: &str, json: Option<&str>) -> bool {
+        match (self.original(key), json) {
             (Some(original), Some(json)) => same_value(original, json),
             (original, json) => original.is_none() && json.is_none(),
-        };
-        if is_original {
-            self.changes.swap_remove(key);
-        } else {
-            self.changes.insert(key.to_owned(), json);
         }
     }
 
+    /// Sets or removes `key`. Going back to its original value leaves no change.
+    pub fn put(&mut self, key: &str, json: Option<String>) {
+        if self.was(key, json.as_deref()) { self.changes.remove(key) } else { self.changes.insert(key, json) }
+    }
+
     pub fn accept_changes(&mut self) {
-        self.accepted.extend(self.changes.drain(..));
+        self.accepted.get_or_insert_default().append(std::mem::take(&mut self.changes));
+    }
+
+    pub fn drop_changes(&mut self) {
+        (self.changes, self.claim) = Default::default();
+    }
+
+    /// Starts again from `stored`.
+    #[inline]
+    pub fn reset(&mut self, stored: Option<Snapshot>) {
+        (self.stored, self.accepted) = (stored, None);
+        self.drop_changes();
     }
 
     /// Every key that has a value.
@@ -90,42 +103,47 @@ impl Contents {
 
     /// The keys of the changes that the stored record lacks, each once.
     fn added(&self, with_changes: bool) -> impl Iterator<Item = &str> {
-        let changed = self.changes.keys().filter(move |key| with_changes && !self.accepted.contains_key(*key));
+        let changed = self.changes.iter().filter(move |(key, _)| with_changes && self.accepted(key).is_none());
         let is_stored = |key: &str| self.stored.as_ref().is_some_and(|stored| stored.get(key).is_some());
-        self.accepted.keys().chain(changed).map(String::as_str).filter(move |key| !is_stored(key))
+        let accepted = self.accepted.iter().flat_map(|accepted| accepted.iter());
+        accepted.chain(changed).map(|(key, _)| key).filter(move |key| !is_stored(key))
     }
 
-    /// Starts an object with the `wanted` keys, as they are now or as they were without the changes.
-    pub fn write(&self, with_changes: bool, wanted: impl Fn(&str) -> bool) -> ObjectWriter {
-        let change =
-            |key: &str| find(&self.changes, key).filter(|_| with_changes).or_else(|| find(&self.accepted, key));
-        let added: usize =
-            self.changes.iter().map(|(key, json)| key.len() + json.as_ref().map_or(0, String::len) + 4).sum();
-        let stored = self.stored.as_ref().map_or(128, |stored| stored.record().text().len());
-        let mut object = ObjectWriter::with_capacity(stored + added);
-        for member in self.stored.iter().flat_map(Snapshot::members).filter(|member| wanted(member.key)) {
-            match change(member.key) {
-                None => object.copy(&member),
-                Some(Some(json)) => object.push(member.key, json),
-                Some(None) => {}
+    /// Enough bytes for an object with all the keys, unless some were accepted or need escapes.
+    pub fn size_hint(&self) -> usize {
+        let added: usize = self.changes.iter().map(|(key, json)| key.len() + json.map_or(0, str::len) + 4).sum();
+        added + self.stored.as_ref().map_or(128, |stored| stored.record().text().len())
+    }
+
+    /// Adds the `wanted` keys to `object`, as they are now or as they were without the changes.
+    #[inline]
+    pub fn write(&self, object: &mut ObjectWriter, with_changes: bool, wanted: impl Fn(&str) -> bool) {
+        let change = |key: &str| self.changes.get(key).filter(|_| with_changes).or_else(|| self.accepted(key));
+        if let Some(stored) = &self.stored {
+            for member in stored.members().filter(|member| wanted(member.key)) {
+                match change(member.key) {
+                    None => object.copy(&member),
+                    Some(Some(json)) => object.push(member.key, json),
+                    Some(None) => {}
+                }
             }
         }
-        for key in self.added(with_changes).filter(|key| wanted(key)) {
+        self.added(with_changes).filter(|key| wanted(key)).for_each(|key| {
             if let Some(Some(json)) = change(key) {
                 object.push(key, json);
             }
-        }
-        object
+        });
     }
 
     /// Puts the changes on top of a newer record. Keys that are `overwritten` end up exactly as they are here.
     pub fn rebase(&mut self, newer: Snapshot, overwritten: impl Fn(&str) -> bool) {
+        let claimed = if let Claim::Keys(keys) = &self.claim { keys.as_slice() } else { &[] };
         let theirs = newer.members().map(|member| member.key);
-        let forced = self.keys().chain(theirs).filter(|key| overwritten(key));
-        let forced: Vec<_> = forced.map(|key| (key.to_owned(), self.get(key).map(str::to_owned))).collect();
-        let restated = self.restated.iter().map(|key| (key.clone(), self.get(key).map(str::to_owned)));
-        let restated: Vec<_> = restated.collect();
-        self.changes.extend(forced.into_iter().chain(restated));
+        let mut forced = Changes::default();
+        for key in self.keys().chain(theirs).filter(|key| overwritten(key)).chain(claimed.iter().map(String::as_str)) {
+            forced.insert(key, self.get(key).map(str::to_owned));
+        }
+        self.changes.append(forced);
         self.stored = Some(newer);
     }
 }

@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::error::quoted;
-use crate::json::{self, Fault};
+use crate::json::{self, Fault, ObjectWriter};
 use crate::{Error, Result, State};
 
 /// How deep a value may nest.
@@ -86,6 +86,13 @@ impl Draft<'_> {
 
     /// All keys as the text of a JSON object.
     pub fn to_json(&self) -> String {
-        self.0.contents.write(true, |key| !self.0.manager.is_reserved(key)).finish()
+        self.json_after(String::new(), true)
+    }
+
+    /// `text`, followed by an object of all keys, as they are now or as they were without the changes.
+    pub(crate) fn json_after(&self, text: String, with_changes: bool) -> String {
+        let mut object = ObjectWriter::after(text, self.0.contents.size_hint());
+        self.0.contents.write(&mut object, with_changes, |key| !self.0.manager.is_reserved(key));
+        object.finish()
     }
 }

@@ -1,10 +1,26 @@
 //! Runs the plugins' hooks around a state's operations.
 
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use futures_util::future::BoxFuture;
 use starch_plugin_api::Operation;
 use starch_plugin_api::wire::Message;
 use starch_plugin_api::wire::code::hook;
 
 use crate::{Result, State};
+
+/// The hooks of one side of an operation. One that nobody hooks costs a comparison, and no room in its caller's future.
+pub(super) struct Hooking<'a>(Option<BoxFuture<'a, Result<()>>>);
+
+impl Future for Hooking<'_> {
+    type Output = Result<()>;
+
+    #[inline(always)]
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<()>> {
+        self.0.as_mut().map_or(Poll::Ready(Ok(())), |hooks| hooks.as_mut().poll(context))
+    }
+}
 
 impl State {
     /// Tells the plugins that it was opened by its id.
@@ -16,22 +32,19 @@ impl State {
     }
 
     #[inline]
-    pub(super) async fn before(&mut self, operation: Operation) -> Result<()> {
-        self.hook(hook::BEFORE, operation).await
+    pub(super) fn before(&mut self, operation: Operation) -> Hooking<'_> {
+        self.hook(hook::BEFORE, operation)
     }
 
     #[inline]
-    pub(super) async fn after(&mut self, operation: Operation) -> Result<()> {
-        self.hook(hook::AFTER, operation).await
+    pub(super) fn after(&mut self, operation: Operation) -> Hooking<'_> {
+        self.hook(hook::AFTER, operation)
     }
 
     #[inline]
-    async fn hook(&mut self, code: u32, operation: Operation) -> Result<()> {
-        if self.manager.hooks().of(operation).is_empty() {
-            return Ok(());
-        }
-        // Boxed, so that an operation that nobody hooks has a small future.
-        Box::pin(self.run_hooks(code, operation)).await
+    fn hook(&mut self, code: u32, operation: Operation) -> Hooking<'_> {
+        let is_hooked = !self.manager.hooks().of(operation).is_empty();
+        Hooking(if is_hooked { Some(Box::pin(self.run_hooks(code, operation))) } else { None })
     }
 
     async fn run_hooks(&mut self, code: u32, operation: Operation) -> Result<()> {

@@ -37,8 +37,10 @@ impl State {
         self.phase = Phase::Loading;
         let mut load = Unfinished(self, true);
         load.0.before(Operation::Load).await?;
-        let fetched = load.0.fetch().await?;
-        load.0.take_in(fetched);
+        // As in `fetch`, but the record is not moved through one more future.
+        let key = load.0.manager.key(load.0.stored_id());
+        let reply = load.0.manager.run(StoreCall::get(key.as_key())).await?;
+        load.0.take_in(load.0.read_reply(reply)?);
         load.0.after(Operation::Load).await?;
         load.1 = false;
         Ok(())
@@ -54,12 +56,16 @@ impl State {
 
     pub(super) fn unload(&mut self) {
         (self.phase, self.contents, self.remnant) = (Phase::Unloaded, Contents::default(), None);
-        self.replaces = false;
     }
 
     pub(super) async fn fetch(&self) -> Result<Fetched> {
-        let key = self.manager.product().namespace.key(self.stored_id().as_str());
-        Ok(match self.manager.run(StoreCall::get(key.as_key())).await? {
+        let key = self.manager.key(self.stored_id());
+        self.read_reply(self.manager.run(StoreCall::get(key.as_key())).await?)
+    }
+
+    #[inline(always)]
+    fn read_reply(&self, reply: Reply) -> Result<Fetched> {
+        Ok(match reply {
             Reply::Found(record) => match Snapshot::read(record) {
                 Ok(snapshot) if self.is_too_old(&snapshot) => Fetched::Revoked(snapshot.into_record()),
                 Ok(snapshot) => Fetched::Live(snapshot),
@@ -88,6 +94,7 @@ impl State {
         Some(created()?.saturating_add(lifetime).saturating_sub(self.manager.now()))
     }
 
+    #[inline(always)]
     fn take_in(&mut self, fetched: Fetched) {
         self.phase = if self.was_stored && !matches!(fetched, Fetched::Live(_)) { Phase::Gone } else { Phase::Loaded };
         match fetched {

@@ -1,9 +1,12 @@
 //! A state: one bucket of JSON values under an id.
 
+mod changes;
+mod conflict;
 mod contents;
 mod draft;
 mod hooks;
 mod load;
+mod method;
 mod operations;
 #[cfg(feature = "service")]
 mod patch;
@@ -20,6 +23,8 @@ use starch_plugin_api::{Expires, Record};
 pub use draft::Draft;
 #[cfg(feature = "service")]
 pub(crate) use draft::MAX_DEPTH;
+#[cfg(feature = "middleware")]
+pub(crate) use method::{decode_result, encode_args};
 pub use save::Saved;
 
 use crate::{Manager, StateId};
@@ -45,8 +50,6 @@ pub struct State {
     in_request: bool,
     is_deleted: bool,
     is_forced: bool,
-    /// Whether the app's keys replace the stored ones, instead of being merged with them.
-    replaces: bool,
     was_written: bool,
     /// Whether it was in the store before a reload. If it no longer is, it is gone, and not a new state.
     was_stored: bool,
@@ -82,7 +85,7 @@ impl State {
             in_request: false,
             is_deleted: false,
             is_forced: false,
-            replaces: false,
+
             was_written: false,
             was_stored: false,
         }
@@ -156,12 +159,16 @@ impl State {
         self.contents.number(&self.manager.options().modified_state_key)
     }
 
-    /// Puts it under the rules of a request.
+    /// The unloaded state of a request.
     #[inline]
+    pub(crate) fn of_request(manager: &Manager, id: StateId) -> Box<Self> {
+        // Allocated first, so that it is built in place.
+        Box::write(Box::new_uninit(), Self { in_request: true, ..Self::unloaded(manager.clone(), id) })
+    }
+
+    /// Puts it under the rules of a request.
     pub(crate) fn for_request(self) -> Box<Self> {
-        let mut state = Box::new(self);
-        state.in_request = true;
-        state
+        Box::new(Self { in_request: true, ..self })
     }
 
     /// The id that the store knows it by.

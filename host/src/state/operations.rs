@@ -21,8 +21,7 @@ impl State {
     /// While the record is known, the removal is conditional. That tells this logout from one that came too late,
     /// after a change of id.
     pub(super) async fn revoke(&mut self) -> Result<()> {
-        let (key, mut known) =
-            (self.manager.product().namespace.key(self.stored_id().as_str()), self.contents.stored.as_ref());
+        let (key, mut known) = (self.manager.key(self.stored_id()), self.contents.stored.as_ref());
         let (remembered, mut newer, mut came_late) = (self.manager.options().revoke_for.as_secs(), None, false);
         for tries in 1.. {
             let expected = known.filter(|_| tries <= CONDITIONAL_REMOVALS).map(|known| known.record().stored());
@@ -59,8 +58,8 @@ impl State {
     /// Drops the changes. A new id that is not yet saved stays.
     pub async fn rollback(&mut self) -> Result<()> {
         self.hooked(Operation::Rollback, |state| {
-            state.contents.changes.clear();
-            (state.is_forced, state.replaces) = (false, false);
+            state.contents.drop_changes();
+            state.is_forced = false;
             Ok(())
         })
         .await

@@ -1,19 +1,26 @@
 //! The changes that a client of the service sends. Reserved keys in them are ignored.
 
 use super::Draft;
+use super::contents::Claim;
+use super::draft::check_value;
 use crate::Result;
 use crate::json::Index;
 
 impl Draft<'_> {
     /// Sets or removes `key`, whatever another writer does to it meanwhile.
     pub(crate) fn patch(&mut self, key: &str, json: Option<&str>) -> Result<()> {
-        match json {
-            _ if self.0.manager.is_reserved(key) => return Ok(()),
-            Some(json) => self.insert_json(key, json.to_owned())?,
-            None => self.0.contents.put(key, None),
+        if self.0.manager.is_reserved(key) {
+            return Ok(());
         }
-        if !self.0.replaces && !self.0.contents.changes.contains_key(key) {
-            self.0.contents.restated.push(key.to_owned());
+        let contents = &mut self.0.contents;
+        if contents.was(key, json) {
+            contents.changes.remove(key);
+            if let Claim::Keys(keys) = &mut contents.claim {
+                keys.push(key.to_owned());
+            }
+        } else {
+            json.map_or(Ok(()), |json| check_value(key, json))?;
+            contents.changes.insert(key, json.map(str::to_owned));
         }
         Ok(())
     }
@@ -27,7 +34,7 @@ impl Draft<'_> {
     pub(crate) fn replace_all(&mut self, object: &str, index: &Index) -> Result<()> {
         let stale: Vec<_> = self.keys().filter(|key| index.get(object, key).is_none()).map(str::to_owned).collect();
         stale.iter().for_each(|key| self.0.contents.put(key, None));
-        self.0.replaces = true;
+        self.0.contents.claim = Claim::All;
         self.patch_all(object, index)
     }
 }

@@ -66,10 +66,7 @@ impl Subject for State {
         let done = match message.code() {
             code::LOAD => self.load_for_plugin().await.map(|()| Answer::empty()),
             code::DELETE => self.revoke().await.map(|()| Answer::empty()),
-            code::CALL => match self.load_for_plugin().await {
-                Ok(()) => self.run_method(message.name(), message.text()).await,
-                Err(error) => Err(error),
-            },
+            code::CALL => self.run_method(message.name(), message.text()).await,
             _ => return Err(message.unsupported()),
         };
         done.map_err(Error::for_plugin)

@@ -1,14 +1,13 @@
-//! Saving: a compare-and-set against the record that was loaded, and what follows when another writer came first.
+//! Saving: a compare-and-set against the record that was loaded.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
 
-use starch_plugin_api::{Expires, Operation, Record, Reply, StoreCall, sleep};
+use starch_plugin_api::{Expires, Operation, Record, Reply, StoreCall};
 
-use super::load::Fetched;
-use super::snapshot::{Snapshot, seconds};
-use super::{Contents, Phase};
-use crate::config::OnConflict;
+use super::Phase;
+use super::conflict::{Backoff, CaughtUp};
+use super::snapshot::Snapshot;
+use crate::json::ObjectWriter;
 use crate::{Error, Result, State};
 
 /// How a save ended.
@@ -32,32 +31,6 @@ pub(super) enum Attempt {
     Unavailable(String),
 }
 
-/// Spreads out the writers of one state, and ends their tries at a deadline.
-#[derive(Default)]
-pub(super) struct Backoff {
-    started: Option<Instant>,
-    tries: u32,
-}
-
-impl Backoff {
-    const DEADLINE: Duration = Duration::from_secs(20);
-
-    pub async fn wait(&mut self) -> Result<()> {
-        let elapsed = self.started.get_or_insert_with(Instant::now).elapsed();
-        if elapsed > Self::DEADLINE {
-            return Err(Error::Conflict);
-        }
-        self.tries += 1;
-        // The first conflict is usually with a single writer, who is done.
-        if self.tries == 1 {
-            return Ok(());
-        }
-        // The pause grows with the time spent, so it fits a slow store as well as a quick one.
-        let longest = elapsed.clamp(Duration::from_millis(1), Duration::from_secs(2));
-        sleep(longest.mul_f64(fastrand::f64())).await.map_err(Error::of_store)
-    }
-}
-
 impl State {
     /// Writes it, if it is dirty and not deleted.
     ///
@@ -67,7 +40,7 @@ impl State {
         self.before(Operation::Save).await?;
         let saved = match self.saved_without_writing() {
             Some(saved) => saved,
-            None => Box::pin(self.save_changes()).await?,
+            None => self.save_changes().await?,
         };
         self.after(Operation::Save).await?;
         Ok(saved)
@@ -89,62 +62,25 @@ impl State {
     }
 
     async fn save_changes(&mut self) -> Result<Saved> {
-        self.load().await?;
+        if !self.is_loaded() {
+            Box::pin(self.load()).await?;
+        }
         let mut backoff = Backoff::default();
         loop {
             let reason = match self.attempt().await? {
                 Attempt::Ended(saved) => return Ok(saved),
                 Attempt::Unavailable(reason) => reason,
-                Attempt::Conflict => match Box::pin(self.settle(&mut backoff)).await? {
-                    Some(reason) => reason,
-                    None => continue,
-                },
+                Attempt::Conflict => {
+                    Box::pin(backoff.wait()).await?;
+                    let mode = self.manager.options().on_conflict;
+                    match Box::pin(self.catch_up(mode)).await? {
+                        CaughtUp::Unavailable(reason) => reason,
+                        _ => continue,
+                    }
+                }
             };
             return if self.old_id.is_some() { Err(Error::Store(reason)) } else { Ok(Saved::Degraded) };
         }
-    }
-
-    /// Prepares the next try after a conflict, or gives the reason why the store is unavailable.
-    async fn settle(&mut self, backoff: &mut Backoff) -> Result<Option<String>> {
-        backoff.wait().await?;
-        let newer = match self.fetch().await? {
-            Fetched::Unavailable(reason) => return Ok(Some(reason)),
-            fetched => self.newer_record(fetched),
-        };
-        if let Some(newer) = newer {
-            let (manager, mode, replaces) = (&self.manager, self.manager.options().on_conflict, self.replaces);
-            // A mere renewal has nothing to conflict with.
-            if mode == OnConflict::Fail && self.contents.is_changed() && !replaces {
-                return Err(Error::Conflict);
-            }
-            let overwrites = mode == OnConflict::Overwrite && self.contents.is_changed();
-            self.contents.rebase(newer, |key| {
-                (overwrites && key != manager.options().created_state_key) || (replaces && !manager.is_reserved(key))
-            });
-        }
-        Ok(None)
-    }
-
-    /// The record to go on from, if there is one. Otherwise the state is now gone, or still to be created.
-    pub(super) fn newer_record(&mut self, fetched: Fetched) -> Option<Snapshot> {
-        let created = |snapshot: &Snapshot| snapshot.get(&self.manager.options().created_state_key).and_then(seconds);
-        let ours = self.contents.stored.as_ref().map(created);
-        match (fetched, ours) {
-            // Another time of creation means that ours was deleted, and the id used again.
-            (Fetched::Live(newer), Some(Some(ours))) if created(&newer).is_some_and(|theirs| theirs != ours) => {
-                self.phase = Phase::Gone;
-            }
-            (Fetched::Live(newer), _) => {
-                self.remnant = None;
-                return Some(newer);
-            }
-            (Fetched::Missing, None) => self.remnant = None,
-            (Fetched::Unreadable(remnant), None) => self.remnant = Some(remnant),
-            (Fetched::Revoked(marker), None)
-                if self.remnant.as_ref().is_some_and(|seen| seen.stored() == marker.stored()) => {}
-            _ => self.phase = Phase::Gone,
-        }
-        None
     }
 
     pub(super) async fn attempt(&mut self) -> Result<Attempt> {
@@ -163,7 +99,7 @@ impl State {
         let reply = if self.old_id.is_some() {
             Box::pin(self.move_record(&text, life)).await?
         } else {
-            let key = self.manager.product().namespace.key(self.id.as_str());
+            let key = self.manager.key(&self.id);
             self.manager.run(StoreCall::swap(key.as_key(), self.expected(), &text, life)).await?
         };
         let record = match reply {
@@ -176,8 +112,8 @@ impl State {
             Reply::Unavailable(reason) => return Ok(Attempt::Unavailable(reason)),
             other => return Err(Error::Store(format!("the store answered a write with {other:?}"))),
         };
-        (self.contents, self.remnant, self.old_id) = (Contents::of(Snapshot::written(record, expires)), None, None);
-        (self.is_forced, self.replaces, self.was_written) = (false, false, true);
+        self.contents.reset(Some(Snapshot::written(record, expires)));
+        (self.remnant, self.old_id, self.is_forced, self.was_written) = (None, None, false, true);
         Ok(Attempt::Ended(Saved::Saved))
     }
 
@@ -189,7 +125,8 @@ impl State {
     fn record_text(&self, expires: Expires) -> Result<String> {
         let (options, now) = (self.manager.options(), self.manager.now());
         let is_own = |key: &str| self.manager.is_reserved(key) && options.state_keys().any(|own| own == key);
-        let mut record = self.contents.write(true, |key| !is_own(key));
+        let mut record = ObjectWriter::after(String::new(), self.contents.size_hint());
+        self.contents.write(&mut record, true, |key| !is_own(key));
         let mut digits = itoa::Buffer::new();
         record.push(&options.expires_state_key, digits.format(expires.as_secs()));
         record.push(&options.created_state_key, digits.format(self.known_created().unwrap_or(now)));
@@ -207,8 +144,7 @@ impl State {
 
     /// Writes the record under the new id, then removes the old one if it is unchanged. A failure in between leaves both.
     async fn move_record(&self, text: &str, life: Expires) -> Result<Reply> {
-        let namespace = &self.manager.product().namespace;
-        let (new, old) = (namespace.key(self.id.as_str()), namespace.key(self.stored_id().as_str()));
+        let (new, old) = (self.manager.key(&self.id), self.manager.key(self.stored_id()));
         let written = self.manager.insist(StoreCall::set(new.as_key(), text, life)).await?;
         let expected = match (&self.contents.stored, &self.remnant) {
             (Some(stored), _) => stored.record().stored(),

@@ -49,6 +49,7 @@ impl Snapshot {
         self.index().get(self.record.text(), key)
     }
 
+    #[inline]
     pub fn members(&self) -> impl Iterator<Item = Member<'_>> {
         self.index().members(self.record.text())
     }

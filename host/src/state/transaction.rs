@@ -1,22 +1,16 @@
 //! Atomic changes: read, apply, write, and start again if another writer came first.
 
-use serde::Serialize;
-use serde::de::DeserializeOwned;
 use starch_plugin_api::Operation;
-use starch_plugin_api::wire::code::hook;
-use starch_plugin_api::wire::{Answer, Message};
 
-use super::contents::Changes;
-use super::load::Fetched;
-use super::save::{Attempt, Backoff};
+use super::changes::Changes;
+use super::conflict::{Backoff, CaughtUp};
+use super::save::Attempt;
 use super::{Draft, Saved};
-use crate::config::{OnConflict, nearest};
-use crate::error::quoted;
-use crate::factory::Hook;
-use crate::{Error, Manager, Result, State, StateId};
+use crate::config::OnConflict;
+use crate::{Error, Result, State, StateId};
 
 /// A change that may have to be made again.
-trait Step {
+pub(super) trait Step {
     type Output;
 
     fn apply(&mut self, state: &mut State) -> impl Future<Output = Result<Self::Output>>;
@@ -29,16 +23,6 @@ impl<T, F: FnMut(&mut Draft<'_>) -> Result<T>> Step for Closure<F> {
 
     fn apply(&mut self, state: &mut State) -> impl Future<Output = Result<T>> {
         std::future::ready(self.0(&mut Draft(state)))
-    }
-}
-
-struct Method<'a>(&'a str, &'a str);
-
-impl Step for Method<'_> {
-    type Output = Answer;
-
-    async fn apply(&mut self, state: &mut State) -> Result<Answer> {
-        state.run_method(self.0, self.1).await
     }
 }
 
@@ -63,17 +47,6 @@ impl Drop for Trial<'_> {
     }
 }
 
-impl Manager {
-    pub(crate) fn method(&self, name: &str) -> Result<&Hook> {
-        let methods = &self.hooks().methods;
-        methods.get(name).ok_or_else(|| {
-            let hint = nearest(&name.chars().take(100).collect::<String>(), methods.keys().map(String::as_str))
-                .map_or_else(|| "list the plugin that adds it".to_owned(), |near| format!("did you mean {near:?}?"));
-            Error::Invalid(format!("unknown method {}: {hint}", quoted(name)))
-        })
-    }
-}
-
 impl State {
     /// Applies `change` and saves, atomically: if another writer came first, it runs again on the newer data.
     /// For counters and one-time values. Changes made earlier are saved with it.
@@ -84,32 +57,12 @@ impl State {
         self.transact(Operation::Update, Closure(change)).await
     }
 
-    /// Calls a method that a plugin adds, atomically like [`update`](Self::update). Pass `()` for no arguments.
-    pub async fn call<T: DeserializeOwned>(&mut self, method: &str, args: impl Serialize) -> Result<T> {
-        let args = serde_json::to_string(&args)
-            .map_err(|error| Error::Invalid(format!("the arguments are not JSON: {error}")))?;
-        let answer = self.call_json(method, &args).await?;
-        serde_json::from_str(answer.text()).map_err(|_| {
-            Error::Invalid(format!("the result of {} cannot be read as {}", quoted(method), std::any::type_name::<T>()))
-        })
-    }
-
-    pub(crate) async fn call_json(&mut self, method: &str, args: &str) -> Result<Answer> {
-        self.manager.method(method)?;
-        Box::pin(self.transact(Operation::Call, Method(method, args))).await
-    }
-
-    pub(super) async fn run_method(&mut self, method: &str, args: &str) -> Result<Answer> {
-        let (manager, args) = (self.manager.clone(), if args == "null" { "{}" } else { args });
-        manager.method(method)?.run_on(Message::new(hook::METHOD).with_name(method).with_text(args), self).await
-    }
-
-    async fn transact<S: Step>(&mut self, operation: Operation, mut step: S) -> Result<S::Output> {
+    pub(super) async fn transact<S: Step>(&mut self, operation: Operation, mut step: S) -> Result<S::Output> {
         // A request's one read serves all of it. A handle that code keeps may be old, or revoked by a plugin since.
         let may_be_stale = self.is_loaded() && !self.in_request && (self.contents.is_stored() || !self.is_new);
         self.before(operation).await?;
         self.load_strictly().await?;
-        if may_be_stale && !self.is_deleted && !self.is_gone() && self.catch_up().await? {
+        if may_be_stale && !self.is_deleted && !self.is_gone() && self.refresh().await? {
             self.was_stored = true;
             self.after(Operation::Load).await?;
         }
@@ -136,7 +89,7 @@ impl State {
                 Attempt::Conflict => backoff.wait().await?,
             }
             drop(trial);
-            self.catch_up().await?;
+            self.refresh().await?;
         };
         self.after(Operation::Save).await?;
         self.after(operation).await?;
@@ -144,17 +97,13 @@ impl State {
     }
 
     /// Puts the changes from before the transaction on top of the current record, and says whether there is one.
-    async fn catch_up(&mut self) -> Result<bool> {
-        let newer = match self.fetch().await? {
-            Fetched::Unavailable(reason) => return Err(Error::Store(reason)),
-            fetched => self.newer_record(fetched),
-        };
-        let Some(newer) = newer else { return Ok(false) };
-        let must_fail = self.manager.options().on_conflict == OnConflict::Fail && self.contents.is_changed();
-        if must_fail && self.expected() != Some(newer.record().stored()) {
-            return Err(Error::Conflict);
+    async fn refresh(&mut self) -> Result<bool> {
+        // A transaction must see what others wrote, so it never overwrites.
+        let must_fail = self.manager.options().on_conflict == OnConflict::Fail;
+        match self.catch_up(if must_fail { OnConflict::Fail } else { OnConflict::Merge }).await? {
+            CaughtUp::Merged => Ok(true),
+            CaughtUp::Unstored => Ok(false),
+            CaughtUp::Unavailable(reason) => Err(Error::Store(reason)),
         }
-        self.contents.rebase(newer, |_| false);
-        Ok(true)
     }
 }

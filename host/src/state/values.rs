@@ -16,6 +16,13 @@ impl State {
         Ok(Draft(self))
     }
 
+    /// Its keys, if they are at hand.
+    #[cfg(feature = "middleware")]
+    #[inline]
+    pub(crate) fn loaded_draft(&mut self) -> Option<Draft<'_>> {
+        self.is_loaded().then_some(Draft(self))
+    }
+
     /// The value of `key`. A value that is no `T` is an error that names the key.
     ///
     /// `Box<serde_json::value::RawValue>` gives the JSON exactly as it is stored.
@@ -41,8 +48,7 @@ impl State {
 
     /// Like [`data`](Self::data), as it was when last loaded, saved or marked clean.
     pub async fn original_data<T: DeserializeOwned>(&mut self) -> Result<T> {
-        self.load().await?;
-        decode(None, &self.contents.write(false, |key| !self.manager.is_reserved(key)).finish())
+        decode(None, &self.draft().await?.json_after(String::new(), false))
     }
 
     /// How long it lives after each save.

@@ -18,7 +18,7 @@ impl<'a> Outbound<'a> {
 /// Gives `request` its session.
 #[inline]
 pub(super) fn start<B>(manager: &Manager, request: &mut Request<B>, form: Option<&[u8]>) -> Result<Session> {
-    let (session, uri) = Inbound { headers: request.headers(), uri: request.uri(), form }.start(manager)?;
+    let (session, uri) = Inbound::new(request.headers(), request.uri(), form).start(manager)?;
     if let Some(uri) = uri {
         *request.uri_mut() = uri;
     }

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 
 use abi_stable::StableAbi;
-use abi_stable::std_types::{ROption, RSlice, RStr, RString};
+use abi_stable::std_types::{RBox, ROption, RSlice, RStr, RString};
 use async_ffi::BorrowingFfiFuture;
 
 #[repr(C)]
@@ -45,6 +45,24 @@ pub struct RawReply {
     pub object: ROption<RawObject>,
 }
 
+/// What a message is answered with. Most answers are a bare number, so the rest is boxed.
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct RawAnswer {
+    pub number: u64,
+    pub rest: ROption<RBox<RawReply>>,
+}
+
+/// Where a finished future has left its output, which the caller must move out before it drops the future.
+#[repr(C)]
+#[derive(StableAbi)]
+pub struct RawOutput<T> {
+    pub(super) value: *mut T,
+}
+
+/// Its output is handed over by address, since a reply that went by value would be copied ten times at each boundary.
+pub type RawFuture<'a, T> = BorrowingFfiFuture<'a, RawOutput<T>>;
+
 /// A counted reference to a value that lives in the library that made it.
 #[repr(C)]
 #[derive(StableAbi)]
@@ -56,9 +74,9 @@ pub struct RawObject {
 #[repr(C)]
 #[derive(StableAbi)]
 pub struct ObjectVTable {
-    pub store: for<'a> unsafe extern "C" fn(*const (), RawCall<'a>) -> BorrowingFfiFuture<'a, RawReply>,
-    pub run: for<'a> unsafe extern "C" fn(*const (), RawMessage<'a>, RawPort<'a>) -> BorrowingFfiFuture<'a, RawReply>,
-    pub ask: for<'a> unsafe extern "C" fn(*const (), RawMessage<'a>, RawPort<'a>) -> RawReply,
+    pub store: for<'a> unsafe extern "C" fn(*const (), &RawCall<'a>) -> RawFuture<'a, RawReply>,
+    pub run: for<'a> unsafe extern "C" fn(*const (), &RawMessage<'a>, RawPort<'a>) -> RawFuture<'a, RawAnswer>,
+    pub ask: for<'a> unsafe extern "C" fn(*const (), &RawMessage<'a>, RawPort<'a>) -> RawAnswer,
     pub retain: unsafe extern "C" fn(*const ()),
     pub release: unsafe extern "C" fn(*const ()),
 }
@@ -77,8 +95,8 @@ pub struct RawPort<'a> {
 pub struct PortVTable {
     /// The view lives as long as the port is not written to, whatever its type says.
     pub read: for<'a> unsafe extern "C" fn(*const (), u32, RStr<'a>, u64) -> ROption<RawView<'static>>,
-    pub write: for<'a> unsafe extern "C" fn(*mut (), RawMessage<'a>) -> RawReply,
-    pub run: for<'a> unsafe extern "C" fn(*mut (), RawMessage<'a>) -> BorrowingFfiFuture<'a, RawReply>,
+    pub write: for<'a> unsafe extern "C" fn(*mut (), &RawMessage<'a>) -> RawAnswer,
+    pub run: for<'a> unsafe extern "C" fn(*mut (), &RawMessage<'a>) -> RawFuture<'a, RawAnswer>,
 }
 
 #[repr(C)]

@@ -30,7 +30,7 @@ impl<T: Store, const USES_TOKIO: bool> Leaf<T, USES_TOKIO> {
 impl<T: Store, const USES_TOKIO: bool> Object for Leaf<T, USES_TOKIO> {
     const USES_TOKIO: bool = USES_TOKIO;
 
-    async fn store(&self, call: StoreCall<'_>) -> Result<Reply> {
+    async fn store<'a>(&'a self, call: StoreCall<'a>) -> Result<Reply> {
         let (store, key) = (&self.0, call.key());
         match call.op() {
             StoreOp::Get => Ok(store.get(key).await?.map_or(Reply::Missing, Reply::Found)),
@@ -58,7 +58,7 @@ impl<T: CompositeStore + Configure> Composite<T> {
 impl<T: CompositeStore + Configure> Object for Composite<T> {
     const USES_TOKIO: bool = T::USES_TOKIO;
 
-    fn store(&self, call: StoreCall<'_>) -> impl Future<Output = Result<Reply>> + Send {
+    fn store<'a>(&'a self, call: StoreCall<'a>) -> impl Future<Output = Result<Reply>> + Send {
         self.0.run(call)
     }
 }
@@ -81,7 +81,7 @@ impl<T: StoreHook + Configure> Wrapper<T> {
 impl<T: StoreHook + Configure> Object for Wrapper<T> {
     const USES_TOKIO: bool = T::USES_TOKIO;
 
-    fn store(&self, call: StoreCall<'_>) -> impl Future<Output = Result<Reply>> + Send {
+    fn store<'a>(&'a self, call: StoreCall<'a>) -> impl Future<Output = Result<Reply>> + Send {
         self.hook.around(call, &self.next)
     }
 }

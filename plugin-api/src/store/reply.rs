@@ -1,6 +1,6 @@
 //! How a store call ends.
 
-use abi_stable::std_types::RString;
+use abi_stable::std_types::{RNone, RString};
 
 use crate::abi::layout::RawReply;
 use crate::{Error, Expires, Page, Record, Result};
@@ -69,7 +69,10 @@ impl Reply {
     }
 
     fn from_rarer(raw: RawReply) -> Result<Self> {
-        let RawReply { code, number, text, detail, object } = raw.checked()?;
+        if raw.is_error() {
+            return Err(raw.to_error());
+        }
+        let RawReply { code, number, text, detail, object } = raw;
         let life = Expires::from_secs(number);
         Ok(match code {
             STORED => Self::Stored(text.into()),
@@ -97,22 +100,30 @@ const COUNT: u32 = 8;
 const JSON: u32 = 9;
 
 impl From<Reply> for RawReply {
-    #[inline]
+    #[inline(always)]
     fn from(reply: Reply) -> Self {
+        match reply {
+            Reply::Done => Self::of_code(DONE),
+            Reply::Found(record) => Self::of_record(FOUND, record),
+            rarer => Self::of_any(rarer),
+        }
+    }
+}
+
+impl RawReply {
+    #[inline(always)]
+    fn of_record(code: u32, Record { text, stored, life }: Record) -> Self {
+        Self { code, number: life.as_secs(), text, detail: stored, object: RNone }
+    }
+
+    fn of_any(reply: Reply) -> Self {
         let of_text = |code, text: String| Self { text: text.into(), ..Self::of_code(code) };
-        let of_record = |code, Record { text, stored, life }| Self {
-            code,
-            number: life.as_secs(),
-            text,
-            detail: stored,
-            object: None.into(),
-        };
         match reply {
             Reply::Done => Self::of_code(DONE),
             Reply::Stored(text) => of_text(STORED, text),
-            Reply::Found(record) => of_record(FOUND, record),
+            Reply::Found(record) => Self::of_record(FOUND, record),
             Reply::Missing => Self::of_code(MISSING),
-            Reply::Revoked(marker) => of_record(REVOKED, marker),
+            Reply::Revoked(marker) => Self::of_record(REVOKED, marker),
             Reply::Conflict => Self::of_code(CONFLICT),
             Reply::Unavailable(reason) => of_text(UNAVAILABLE, reason),
             Reply::Page(Page { keys, cursor }) => Self {

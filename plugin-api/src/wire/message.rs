@@ -1,9 +1,9 @@
 //! Safe forms of the messages, answers and views that cross the boundary.
 
-use abi_stable::std_types::{RNone, RSlice, RSome, RStr, RString};
+use abi_stable::std_types::{RBox, RNone, RSlice, RSome, RStr, RString};
 
 use super::Handle;
-use crate::abi::layout::{RawMessage, RawReply, RawView};
+use crate::abi::layout::{RawAnswer, RawMessage, RawReply, RawView};
 use crate::{Error, ErrorKind, Result};
 
 #[derive(Clone, Copy)]
@@ -72,7 +72,7 @@ impl<'a> Message<'a> {
     }
 }
 
-pub struct Answer(RawReply);
+pub struct Answer(RawAnswer);
 
 impl Answer {
     #[inline]
@@ -82,16 +82,15 @@ impl Answer {
 
     #[inline]
     pub fn of_number(number: u64) -> Self {
-        Self(RawReply { number, ..RawReply::of_code(0) })
+        Self(RawAnswer { number, rest: RNone })
     }
 
-    #[inline]
     pub fn of_text(text: String) -> Self {
-        Self(RawReply { text: text.into(), ..RawReply::of_code(0) })
+        Self(RawAnswer::of(0, RawReply { text: text.into(), ..RawReply::of_code(0) }))
     }
 
     pub fn of_object(object: Handle, number: u64) -> Self {
-        Self(RawReply { number, object: RSome(object.0), ..RawReply::of_code(0) })
+        Self(RawAnswer::of(number, RawReply { object: RSome(object.0), ..RawReply::of_code(0) }))
     }
 
     #[inline]
@@ -99,25 +98,40 @@ impl Answer {
         self.0.number
     }
 
-    #[inline]
     pub fn text(&self) -> &str {
-        self.0.text.as_str()
+        self.0.rest.as_ref().map_or("", |rest| rest.text.as_str())
     }
 
     pub fn into_object(self) -> Option<Handle> {
-        self.0.object.into_option().map(Handle)
+        self.0.rest.into_option()?.object.take().into_option().map(Handle)
     }
 
     #[inline]
-    pub(crate) fn from_raw(raw: RawReply) -> Result<Self> {
-        raw.checked().map(Self)
+    pub(crate) fn from_raw(raw: RawAnswer) -> Result<Self> {
+        match raw.rest {
+            RSome(rest) if rest.is_error() => Err(rest.to_error()),
+            _ => Ok(Self(raw)),
+        }
     }
 }
 
-impl From<Answer> for RawReply {
+impl RawAnswer {
+    fn of(number: u64, rest: RawReply) -> Self {
+        Self { number, rest: RSome(RBox::new(rest)) }
+    }
+}
+
+impl From<Answer> for RawAnswer {
     #[inline]
     fn from(answer: Answer) -> Self {
         answer.0
+    }
+}
+
+impl From<Error> for RawAnswer {
+    #[cold]
+    fn from(error: Error) -> Self {
+        Self::of(0, error.into())
     }
 }
 
@@ -128,14 +142,14 @@ impl RawReply {
     }
 
     #[inline]
-    pub(crate) fn checked(self) -> Result<Self> {
-        if self.code < ErrorKind::Failed as u32 { Ok(self) } else { Err(self.into_error()) }
+    pub(crate) fn is_error(&self) -> bool {
+        self.code >= ErrorKind::Failed as u32
     }
 
     #[cold]
-    fn into_error(self) -> Error {
-        let option = self.detail.into_option().map(RString::into_string);
-        Error::of_kind(ErrorKind::from_code(self.code), self.text).about_option(option)
+    pub(crate) fn to_error(&self) -> Error {
+        let option = self.detail.as_ref().map(RString::to_string).into_option();
+        Error::of_kind(ErrorKind::from_code(self.code), &self.text).about_option(option)
     }
 }
 

@@ -9,7 +9,7 @@ mod message;
 
 pub use starch_plugin_macros::symbol_stem;
 
-pub use crate::abi::{Entry, Handle, Header, MAGIC, Object, Port, Subject};
+pub use crate::abi::{Entry, Handle, Header, MAGIC, Object, Port, Replying, Subject};
 pub use definition::{PluginDefinition, StoreDefinition};
 pub use descriptor::{Context, Descriptor, MethodSpec, WrapperSpec};
 pub use message::{Answer, Message, View};

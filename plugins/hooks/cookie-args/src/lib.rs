@@ -35,8 +35,12 @@ impl HttpHook for CookieArgs {
 
     fn on_response(&self, response: &mut Response<'_>) -> Result<()> {
         response.vary("Cookie")?;
+        let change = response.change();
+        if change == IdChange::None {
+            return Ok(());
+        }
         let (name, attributes) = (self.config.cookie_name.as_str(), self.attributes.as_str());
-        let cookie = match (response.change(), response.id(), response.expires().as_secs()) {
+        let cookie = match (change, response.id(), response.expires().as_secs()) {
             (IdChange::Send, Some(id), 0) => [name, "=", id, attributes].concat(),
             (IdChange::Send, Some(id), seconds) => {
                 [name, "=", id, "; Max-Age=", itoa::Buffer::new().format(seconds), attributes].concat()

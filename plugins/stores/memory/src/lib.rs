@@ -1,5 +1,6 @@
 //! Keeps records in the memory of one process.
 
+mod item;
 mod shelf;
 
 use std::num::NonZeroUsize;

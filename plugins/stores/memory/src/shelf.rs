@@ -1,49 +1,42 @@
 //! The map itself, with its expiry and eviction.
 
+use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
-use scc::HashMap;
-use scc::hash_map::Entry;
-use starch_plugin_api::{Expires, Host, REVOCATION_MARKER, Record, Result};
+use foldhash::quality::RandomState;
+use hashbrown::HashTable;
+use starch_plugin_api::{Expires, Host, Record, Result};
 
-struct Item {
-    text: Box<str>,
-    /// In milliseconds since the epoch; `u64::MAX` is never.
-    deadline: u64,
-    /// The shelf's tick when this was last read or written.
-    used: AtomicU64,
-}
+use crate::item::Item;
 
-impl Item {
-    /// The lowest is evicted first. Without its marker, a logged-out id could be written again.
-    fn rank(&self) -> u64 {
-        self.used.load(Relaxed) | u64::from(&*self.text == REVOCATION_MARKER) << 63
-    }
+/// So many that threads seldom meet, and that growing or sweeping one holds up few requests, briefly.
+const SHARDS: usize = 256;
 
-    fn life(&self, now: Duration) -> Option<Expires> {
-        match self.deadline.checked_sub(now.as_millis() as u64) {
-            _ if self.deadline == u64::MAX => Some(Expires::NEVER),
-            Some(left @ 1..) => Some(Expires::remaining(Duration::from_millis(left))),
-            _ => None,
-        }
-    }
-}
-
-#[derive(Default)]
 pub struct Shelf {
-    items: HashMap<Box<str>, Item>,
-    /// The map's own count walks every bucket.
+    shards: Box<[Mutex<HashTable<Item>>]>,
+    hasher: RandomState,
     len: AtomicUsize,
     /// Advances with each new key, which is often enough to order items for eviction.
     tick: AtomicU64,
     trimming: AtomicBool,
 }
 
+/// Nothing that is guarded here is left half-changed by a panic.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 impl Shelf {
     pub fn start(host: &Host) -> Result<Arc<Self>> {
-        let shelf = Arc::new(Self::default());
+        let shelf = Arc::new(Self {
+            shards: std::iter::repeat_with(Mutex::default).take(SHARDS).collect(),
+            hasher: RandomState::default(),
+            len: 0.into(),
+            tick: 0.into(),
+            trimming: false.into(),
+        });
         let (weak, host) = (Arc::downgrade(&shelf), host.clone());
         std::thread::Builder::new().name("starch-memory".into()).spawn(move || sweep(&weak, &host))?;
         Ok(shelf)
@@ -51,7 +44,7 @@ impl Shelf {
 
     pub fn global(host: &Host) -> Result<Arc<Self>> {
         static GLOBAL: Mutex<Option<Arc<Shelf>>> = Mutex::new(None);
-        let mut global = GLOBAL.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut global = lock(&GLOBAL);
         match &*global {
             Some(shelf) => Ok(shelf.clone()),
             None => Ok(global.insert(Self::start(host)?).clone()),
@@ -62,11 +55,17 @@ impl Shelf {
         self.len.load(Relaxed)
     }
 
+    /// The hash of `key`, and its shard. A table uses the lowest and highest bits, so the middle ones choose it.
+    fn shard(&self, key: &str) -> (u64, MutexGuard<'_, HashTable<Item>>) {
+        let hash = self.hasher.hash_one(key);
+        (hash, lock(&self.shards[(hash >> 32) as usize % SHARDS]))
+    }
+
     pub fn read(&self, key: &str, now: Duration) -> Option<Record> {
-        self.items.read_sync(key, |_, item| {
-            item.used.store(self.tick.load(Relaxed), Relaxed);
-            item.life(now).map(|life| Record::new(&*item.text, life))
-        })?
+        let (hash, mut shard) = self.shard(key);
+        let item = shard.find_mut(hash, |item| item.key() == key)?;
+        item.used = self.tick.load(Relaxed);
+        item.life(now).map(|life| Record::new(item.text(), life))
     }
 
     /// Writes if `wanted` agrees with the live text, and says whether it did.
@@ -78,52 +77,48 @@ impl Shelf {
         now: Duration,
         wanted: impl Fn(Option<&str>) -> bool,
     ) -> bool {
-        let deadline = expires.duration().map_or(u64::MAX, |life| (now + life).as_millis() as u64);
-        let item = |used| Item { text: text.into(), deadline, used: AtomicU64::new(used) };
-        let replace = |old: &mut Item| {
-            let is_wanted = wanted(old.life(now).map(|_| &*old.text));
-            if is_wanted {
-                *old = item(self.tick.load(Relaxed));
-            }
-            is_wanted
-        };
-        // The usual write finds its key, and need not allocate one.
-        self.items.update_sync(key, |_, old| replace(old)).unwrap_or_else(|| match self.items.entry_sync(key.into()) {
-            Entry::Occupied(mut old) => replace(old.get_mut()),
-            Entry::Vacant(_) if !wanted(None) => false,
-            Entry::Vacant(place) => {
+        let ((hash, mut shard), deadline) = (self.shard(key), Item::deadline(expires, now));
+        let old = shard.find_mut(hash, |item| item.key() == key);
+        if !wanted(old.as_ref().and_then(|old| old.life(now).map(|_| old.text()))) {
+            return false;
+        }
+        match old {
+            Some(old) => old.rewrite(text, deadline, self.tick.load(Relaxed)),
+            None => {
+                let item = Item::new(key, text, deadline, self.tick.fetch_add(2, Relaxed) + 1);
+                shard.insert_unique(hash, item, |item| self.hasher.hash_one(item.key()));
                 self.len.fetch_add(1, Relaxed);
-                place.insert_entry(item(self.tick.fetch_add(2, Relaxed) + 1));
-                true
             }
-        })
+        }
+        true
     }
 
     pub fn remove(&self, key: &str) {
-        if self.items.remove_sync(key).is_some() {
+        let (hash, mut shard) = self.shard(key);
+        if let Ok(entry) = shard.find_entry(hash, |item| item.key() == key) {
+            entry.remove();
             self.len.fetch_sub(1, Relaxed);
         }
     }
 
     pub fn keys(&self, prefix: &str, now: Duration) -> Vec<String> {
         let mut keys = Vec::new();
-        self.items.iter_sync(|key, item| {
-            if key.starts_with(prefix) && item.life(now).is_some() {
-                keys.push(key.to_string());
-            }
-            true
-        });
+        for shard in self.shards.iter().map(lock) {
+            let live = shard.iter().filter(|item| item.life(now).is_some()).map(Item::key);
+            keys.extend(live.filter(|key| key.starts_with(prefix)).map(str::to_owned));
+        }
         keys
     }
 
     fn retain(&self, mut keep: impl FnMut(&Item) -> bool) {
-        self.items.retain_sync(|_, item| {
-            let kept = keep(item);
-            if !kept {
-                self.len.fetch_sub(1, Relaxed);
+        for mut shard in self.shards.iter().map(lock).filter(|shard| !shard.is_empty()) {
+            let before = shard.len();
+            shard.retain(|item| keep(item));
+            self.len.fetch_sub(before - shard.len(), Relaxed);
+            if shard.len() < shard.capacity() / 8 {
+                shard.shrink_to_fit(|item| self.hasher.hash_one(item.key()));
             }
-            kept
-        });
+        }
     }
 
     /// Evicts down to `max_entries`, and a further 5%, so that the walk over all items is paid for by many writes.

@@ -7,7 +7,7 @@ use starch_plugin_api::{StoreCall, StoreOp};
 
 #[derive(Default)]
 pub struct Meter {
-    /// In the order of [`Meter::VERBS`].
+    /// Gets, sets and removals.
     pub verbs: [Readings; 3],
 }
 
@@ -27,6 +27,7 @@ pub struct Timer<'a> {
 }
 
 impl Meter {
+    #[cfg(feature = "service")]
     pub const VERBS: [&str; 3] = ["get", "set", "remove"];
     /// In microseconds.
     pub const BOUNDS: [u64; 10] = [100, 250, 1_000, 2_500, 10_000, 25_000, 100_000, 250_000, 1_000_000, 5_000_000];

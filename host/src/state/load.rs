@@ -37,10 +37,8 @@ impl State {
         self.phase = Phase::Loading;
         let mut load = Unfinished(self, true);
         load.0.before(Operation::Load).await?;
-        // As in `fetch`, but the record is not moved through one more future.
-        let key = load.0.manager.key(load.0.stored_id());
-        let reply = load.0.manager.run(StoreCall::get(key.as_key())).await?;
-        load.0.take_in(load.0.read_reply(reply)?);
+        let fetched = load.0.fetch().await?;
+ load.0.take_in(fetched);
         load.0.after(Operation::Load).await?;
         load.1 = false;
         Ok(())
@@ -60,12 +58,7 @@ impl State {
 
     pub(super) async fn fetch(&self) -> Result<Fetched> {
         let key = self.manager.key(self.stored_id());
-        self.read_reply(self.manager.run(StoreCall::get(key.as_key())).await?)
-    }
-
-    #[inline(always)]
-    fn read_reply(&self, reply: Reply) -> Result<Fetched> {
-        Ok(match reply {
+        Ok(match self.manager.run(StoreCall::get(key.as_key())).await? {
             Reply::Found(record) => match Snapshot::read(record) {
                 Ok(snapshot) if self.is_too_old(&snapshot) => Fetched::Revoked(snapshot.into_record()),
                 Ok(snapshot) => Fetched::Live(snapshot),
@@ -94,7 +87,6 @@ impl State {
         Some(created()?.saturating_add(lifetime).saturating_sub(self.manager.now()))
     }
 
-    #[inline(always)]
     fn take_in(&mut self, fetched: Fetched) {
         self.phase = if self.was_stored && !matches!(fetched, Fetched::Live(_)) { Phase::Gone } else { Phase::Loaded };
         match fetched {

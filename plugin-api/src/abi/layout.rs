@@ -35,33 +35,24 @@ pub struct RawMessage<'a> {
     pub objects: RSlice<'a, RawObject>,
 }
 
+/// How a store call or a message ends. It is moved many times, so all but the numbers are boxed.
 #[repr(C)]
 #[derive(StableAbi)]
 pub struct RawReply {
     pub code: u32,
     pub number: u64,
+    pub contents: ROption<RBox<RawContents>>,
+}
+
+#[repr(C)]
+#[derive(Clone, StableAbi)]
+pub struct RawContents {
     pub text: RString,
     pub detail: ROption<RString>,
     pub object: ROption<RawObject>,
 }
 
-/// What a message is answered with. Most answers are a bare number, so the rest is boxed.
-#[repr(C)]
-#[derive(StableAbi)]
-pub struct RawAnswer {
-    pub number: u64,
-    pub rest: ROption<RBox<RawReply>>,
-}
-
-/// Where a finished future has left its output, which the caller must move out before it drops the future.
-#[repr(C)]
-#[derive(StableAbi)]
-pub struct RawOutput<T> {
-    pub(super) value: *mut T,
-}
-
-/// Its output is handed over by address, since a reply that went by value would be copied ten times at each boundary.
-pub type RawFuture<'a, T> = BorrowingFfiFuture<'a, RawOutput<T>>;
+pub type RawFuture<'a> = BorrowingFfiFuture<'a, RawReply>;
 
 /// A counted reference to a value that lives in the library that made it.
 #[repr(C)]
@@ -74,9 +65,9 @@ pub struct RawObject {
 #[repr(C)]
 #[derive(StableAbi)]
 pub struct ObjectVTable {
-    pub store: for<'a> unsafe extern "C" fn(*const (), &RawCall<'a>) -> RawFuture<'a, RawReply>,
-    pub run: for<'a> unsafe extern "C" fn(*const (), &RawMessage<'a>, RawPort<'a>) -> RawFuture<'a, RawAnswer>,
-    pub ask: for<'a> unsafe extern "C" fn(*const (), &RawMessage<'a>, RawPort<'a>) -> RawAnswer,
+    pub store: for<'a> unsafe extern "C" fn(*const (), &RawCall<'a>) -> RawFuture<'a>,
+    pub run: for<'a> unsafe extern "C" fn(*const (), &RawMessage<'a>, RawPort<'a>) -> RawFuture<'a>,
+    pub ask: for<'a> unsafe extern "C" fn(*const (), &RawMessage<'a>, RawPort<'a>) -> RawReply,
     pub retain: unsafe extern "C" fn(*const ()),
     pub release: unsafe extern "C" fn(*const ()),
 }
@@ -95,8 +86,8 @@ pub struct RawPort<'a> {
 pub struct PortVTable {
     /// The view lives as long as the port is not written to, whatever its type says.
     pub read: for<'a> unsafe extern "C" fn(*const (), u32, RStr<'a>, u64) -> ROption<RawView<'static>>,
-    pub write: for<'a> unsafe extern "C" fn(*mut (), &RawMessage<'a>) -> RawAnswer,
-    pub run: for<'a> unsafe extern "C" fn(*mut (), &RawMessage<'a>) -> RawFuture<'a, RawAnswer>,
+    pub write: for<'a> unsafe extern "C" fn(*mut (), &RawMessage<'a>) -> RawReply,
+    pub run: for<'a> unsafe extern "C" fn(*mut (), &RawMessage<'a>) -> RawFuture<'a>,
 }
 
 #[repr(C)]

@@ -3,7 +3,6 @@
 //! The types in [`layout`] are frozen for all of 1.x. The API grows through new codes and flags in `crate::wire`.
 
 mod entry;
-mod future;
 mod guard;
 pub(crate) mod layout;
 mod object;

@@ -5,9 +5,8 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use super::Port;
-use super::future::{Foreign, export};
-use super::guard::guarded;
-use super::layout::{ObjectVTable, RawAnswer, RawCall, RawFuture, RawMessage, RawObject, RawPort, RawReply};
+use super::guard::{guarded, guarded_future};
+use super::layout::{ObjectVTable, RawCall, RawFuture, RawMessage, RawObject, RawPort, RawReply};
 use crate::wire::{Answer, Message};
 use crate::{Error, Reply, Result, StoreCall};
 
@@ -51,13 +50,13 @@ impl Handle {
     #[inline]
     pub fn store<'a>(&'a self, call: StoreCall<'a>) -> Replying<'a> {
         // SAFETY: the vtable was made for `this`, which `self` keeps alive until the future is dropped.
-        Replying(Foreign(unsafe { (self.0.vtable.store)(self.0.this, &call.0) }))
+        Replying(unsafe { (self.0.vtable.store)(self.0.this, &call.0) })
     }
 
     #[inline]
     pub async fn run(&self, message: Message<'_>, port: Port<'_>) -> Result<Answer> {
         // SAFETY: as in `store`.
-        Answer::from_raw(Foreign(unsafe { (self.0.vtable.run)(self.0.this, &message.0, port.0) }).await)
+        Answer::from_raw(unsafe { (self.0.vtable.run)(self.0.this, &message.0, port.0) }.await)
     }
 
     #[inline]
@@ -78,7 +77,7 @@ impl Handle {
 }
 
 /// A store call under way. Unlike an `async fn` it holds no copy of the call, which keeps each wrapper's future small.
-pub struct Replying<'a>(Foreign<'a, RawReply>);
+pub struct Replying<'a>(RawFuture<'a>);
 
 impl Future for Replying<'_> {
     type Output = Result<Reply>;
@@ -111,12 +110,12 @@ impl Drop for RawObject {
 
 // The functions below are only reached through the vtable that `Handle::new::<T>` pairs with an `Arc<T>`.
 
-unsafe extern "C" fn store<'a, T: Object>(this: *const (), call: &RawCall<'a>) -> RawFuture<'a, RawReply> {
+unsafe extern "C" fn store<'a, T: Object>(this: *const (), call: &RawCall<'a>) -> RawFuture<'a> {
     // SAFETY: the caller keeps the object alive as long as the future.
     let this = unsafe { &*this.cast::<T>() };
-    match guarded(T::USES_TOKIO, || Ok(export(T::USES_TOKIO, this.store(StoreCall(*call))))) {
+    match guarded(T::USES_TOKIO, || Ok(guarded_future(T::USES_TOKIO, this.store(StoreCall(*call))))) {
         Ok(future) => future,
-        Err(error) => export(false, std::future::ready(Err::<Reply, _>(error))),
+        Err(error) => guarded_future(false, std::future::ready(Err::<Reply, _>(error))),
     }
 }
 
@@ -124,14 +123,14 @@ unsafe extern "C" fn run<'a, T: Object>(
     this: *const (),
     message: &RawMessage<'a>,
     port: RawPort<'a>,
-) -> RawFuture<'a, RawAnswer> {
+) -> RawFuture<'a> {
     // SAFETY: the caller keeps the object alive as long as the future.
     let this = unsafe { &*this.cast::<T>() };
     let message = Message(*message);
-    export(T::USES_TOKIO, async move { this.run(message, Port(port)).await })
+    guarded_future(T::USES_TOKIO, async move { this.run(message, Port(port)).await })
 }
 
-unsafe extern "C" fn ask<'a, T: Object>(this: *const (), message: &RawMessage<'a>, port: RawPort<'a>) -> RawAnswer {
+unsafe extern "C" fn ask<'a, T: Object>(this: *const (), message: &RawMessage<'a>, port: RawPort<'a>) -> RawReply {
     // SAFETY: the caller keeps the object alive during the call.
     let this = unsafe { &*this.cast::<T>() };
     guarded(T::USES_TOKIO, || this.ask(Message(*message), Port(port))).map_or_else(Into::into, Into::into)

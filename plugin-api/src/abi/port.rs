@@ -4,9 +4,8 @@ use std::marker::PhantomData;
 
 use abi_stable::std_types::{ROption, RStr};
 
-use super::future::{Foreign, export};
-use super::guard::guarded;
-use super::layout::{PortVTable, RawAnswer, RawFuture, RawMessage, RawPort, RawView};
+use super::guard::{guarded, guarded_future};
+use super::layout::{PortVTable, RawFuture, RawMessage, RawPort, RawReply, RawView};
 use crate::Result;
 use crate::wire::{Answer, Message, View};
 
@@ -58,7 +57,7 @@ impl<'a> Port<'a> {
 
     pub(crate) async fn run(&mut self, message: Message<'_>) -> Result<Answer> {
         // SAFETY: the vtable was made for `this`, which is borrowed exclusively until the future is dropped.
-        Answer::from_raw(Foreign(unsafe { (self.0.vtable.run)(self.0.this, &message.0) }).await)
+        Answer::from_raw(unsafe { (self.0.vtable.run)(self.0.this, &message.0) }.await)
     }
 }
 
@@ -82,17 +81,17 @@ unsafe extern "C" fn read<T: Subject>(
     view.map(|view| unsafe { std::mem::transmute::<RawView<'_>, RawView<'static>>(view.0) }).into()
 }
 
-unsafe extern "C" fn write<T: Subject>(this: *mut (), message: &RawMessage<'_>) -> RawAnswer {
+unsafe extern "C" fn write<T: Subject>(this: *mut (), message: &RawMessage<'_>) -> RawReply {
     // SAFETY: the caller's port borrows the subject exclusively.
     let this = unsafe { &mut *this.cast::<T>() };
     guarded(false, || this.write(Message(*message))).map_or_else(Into::into, Into::into)
 }
 
-unsafe extern "C" fn run<'a, T: Subject>(this: *mut (), message: &RawMessage<'a>) -> RawFuture<'a, RawAnswer> {
+unsafe extern "C" fn run<'a, T: Subject>(this: *mut (), message: &RawMessage<'a>) -> RawFuture<'a> {
     // SAFETY: the caller's port borrows the subject exclusively for as long as the future lives.
     let this = unsafe { &mut *this.cast::<T>() };
     let message = Message(*message);
-    let future = export(false, async move { this.run(message).await });
+    let future = guarded_future(false, async move { this.run(message).await });
     // SAFETY: only the lifetime changes. `T` outlives the port, and `Port::run` drops the future before the port.
-    unsafe { std::mem::transmute::<RawFuture<'_, RawAnswer>, RawFuture<'a, RawAnswer>>(future) }
+    unsafe { std::mem::transmute::<RawFuture<'_>, RawFuture<'a>>(future) }
 }

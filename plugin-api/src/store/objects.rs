@@ -17,7 +17,7 @@ impl<T: Store, const USES_TOKIO: bool> Leaf<T, USES_TOKIO> {
             StoreOp::Scan => {
                 let page = self.0.scan(call.key().as_str(), call.expected()).await?;
                 let ids = page.keys.iter().filter_map(|key| key.strip_prefix(call.key().prefix()));
-                Ok(Reply::Page(Page::new(ids.map(str::to_owned).collect(), page.cursor)))
+                Ok(Page::new(ids.map(str::to_owned).collect(), page.cursor).into())
             }
             StoreOp::Reap => self.0.reap_expired().await.map(Reply::Count),
             StoreOp::Flush => self.0.flush().await.map(|()| Reply::Done),

@@ -97,7 +97,7 @@ impl CatalystSession {
             let (_, is_over) = self.read(call.key().with_id(&id).as_key()).await?;
             live.extend((!is_over).then_some(id));
         }
-        Ok(Reply::Page(Page::new(live, page.cursor)))
+        Ok(Page::new(live, page.cursor).into())
     }
 }
 

@@ -122,6 +122,6 @@ impl Migration {
             }
         }
         let cursor = page.cursor.map(|cursor| format!("{side}:{cursor}"));
-        Ok(Reply::Page(Page::new(ids, cursor.or_else(|| is_inner.then(|| "outer".to_owned())))))
+        Ok(Page::new(ids, cursor.or_else(|| is_inner.then(|| "outer".to_owned()))).into())
     }
 }

@@ -30,6 +30,13 @@ async fn routes(builder: Builder) -> Result<Router> {
     Ok(axum_routes!(starch::Session).layer(builder.build().await?.layer()).with_state(()))
 }
 
+fn sessionless_routes() -> Router {
+    Router::new()
+        .route("/untouched", get(async || "ok"))
+        .route("/read", get(async || format!("{} {}", std::hint::black_box(0), "Visitor 0")))
+        .route("/write", get(async || std::hint::black_box(1).to_string()))
+}
+
 /// The word for `choice` on the command line.
 pub fn word(choice: impl ValueEnum) -> String {
     choice.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
@@ -40,6 +47,8 @@ pub fn word(choice: impl ValueEnum) -> String {
 pub enum Layer {
     /// No session layer: the handlers answer as for a visitor 0 who never wrote
     Bare,
+    /// The same, under a layer that does nothing
+    Empty,
     /// Starch, with its store and cookie plugin loaded from libraries
     Starch,
     /// Starch, with both linked in
@@ -51,13 +60,14 @@ pub enum Layer {
 }
 
 impl Layer {
+    pub fn has_sessions(self) -> bool {
+        !matches!(self, Self::Bare | Self::Empty)
+    }
+
     pub async fn router(self) -> Result<Router> {
         match self {
-            Self::Bare => Ok(Router::new()
-                .route("/untouched", get(async || "ok"))
-                .route("/read", get(async || format!("{} {}", std::hint::black_box(0), "Visitor 0")))
-                .route("/write", get(async || std::hint::black_box(1).to_string()))
-                .with_state(())),
+            Self::Bare => Ok(sessionless_routes().with_state(())),
+            Self::Empty => Ok(sessionless_routes().layer(tower_layer::Identity::new()).with_state(())),
             Self::Starch => routes(loading(MEMORY)?).await,
             Self::Linked => {
                 let builder = Manager::builder().toml(&config(MEMORY)).link(&starch_store_memory::STARCH_ENTRY);

@@ -66,9 +66,10 @@ impl Direct {
         let router = runtime.block_on(layer.router())?;
         let mut direct = Self { layer, router, runtime, visitors: Vec::new(), next: 0 };
         for user_id in 0..sessions {
-            let (user_id, cookie) = match layer {
-                Layer::Bare => (0, format!("session={user_id:040}")),
-                _ => (user_id, direct.log_in(user_id, cart_items)?),
+            let (user_id, cookie) = if layer.has_sessions() {
+                (user_id, direct.log_in(user_id, cart_items)?)
+            } else {
+                (0, format!("session={user_id:040}"))
             };
             direct.visitors.push(Visitor { user_id, cookie, counter: 0 });
         }
@@ -95,7 +96,7 @@ impl Direct {
             Case::Read => "/read",
             Case::Write => "/write",
         });
-        let writes = case == Case::Write && self.layer != Layer::Bare;
+        let writes = case == Case::Write && self.layer.has_sessions();
         let mut times = Vec::with_capacity(count);
         self.runtime.block_on(async {
             for _ in 0..count {

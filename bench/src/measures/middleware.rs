@@ -40,10 +40,11 @@ fn starch_and(plan: &Plan, other: Layer) -> Result<[Direct; 2]> {
 }
 
 pub fn beside_tower_sessions(plan: &Plan, report: &mut Report) -> Result<()> {
-    let mut apps = starch_and(plan, Layer::Tower)?;
+    let [starch, tower] = starch_and(plan, Layer::Tower)?;
+    let mut apps = [starch, tower, Direct::usual(Layer::Empty, plan.sessions)?];
     let (mut rows, mut pairs) = (Vec::new(), Vec::new());
     for case in [Case::Untouched, Case::Read, Case::Write] {
-        let [starch, tower] = compare(plan, &mut apps, case, BATCH)?;
+        let [starch, tower, empty] = compare(plan, &mut apps, case, BATCH)?;
         let other = ("tower-sessions", tower.added.median());
         report.find(Finding {
             measure: &format!("time that the axum middleware adds: {}", word(case)),
@@ -53,7 +54,7 @@ pub fn beside_tower_sessions(plan: &Plan, report: &mut Report) -> Result<()> {
             goal: Goal::AtLeast(3.0, 5.0),
         });
         pairs.push(Pair { label: word(case), starch: starch.added.median(), other });
-        for (name, times) in [("Starch", starch), (other.0, tower)] {
+        for (name, times) in [("Starch", starch), (other.0, tower), ("one that does nothing", empty)] {
             rows.push([word(case), name.to_owned(), times.added.to_string(), times.p99.to_string()]);
         }
     }

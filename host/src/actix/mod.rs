@@ -76,7 +76,7 @@ where
                 }
                 // Another middleware's error becomes a response too, and may follow a logout or a change of id.
                 Err(error) => {
-                    let response = end(&session, error.error_response()).await;
+                    let response = Box::pin(end(&session, error.error_response())).await;
                     Err(InternalError::from_response(error, response.map_into_boxed_body()).into())
                 }
             }
@@ -105,6 +105,13 @@ async fn try_end<B: MessageBody + 'static>(
     if !wants_body || !matches!(response.body().size(), BodySize::Sized(1..=MAX_REWRITTEN_BYTES)) {
         return Ok(response.map_into_left_body());
     }
+    Box::pin(rewritten(session, response)).await
+}
+
+async fn rewritten<B: MessageBody + 'static>(
+    session: &Session,
+    response: HttpResponse<B>,
+) -> Result<HttpResponse<EitherBody<B>>, Error> {
     let (mut response, body) = response.into_parts();
     let body = body::to_bytes(body).await.map_err(|error| {
         tracing::error!("the response's body failed: {}", error.into());

@@ -20,7 +20,7 @@ impl<'a> Outbound<'a> {
 pub(super) async fn start(manager: &Manager, request: &mut ServiceRequest) -> Result<Session> {
     let mut form = None;
     if manager.reads_forms() && is_form(nth_value(request.headers(), "content-type", 0)) {
-        let (start, whole) = peek_form(request.take_payload()).await;
+        let (start, whole) = Box::pin(peek_form(request.take_payload())).await;
         request.set_payload(Payload::Stream { payload: Box::pin(whole) });
         form = Some(start);
     }

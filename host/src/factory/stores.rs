@@ -112,7 +112,11 @@ impl Factory {
                 return Ok(Class::Own(name.clone(), store.clone()));
             }
             let place = self.document.place(&child(at, "class"));
-            let library = self.loader().load(Family::Store, name, &place).map_err(Error::Config)?;
+            let library = self.loader().load(Family::Store, name, &place).map_err(|problem| {
+ // A name that another store made up, from its own options, may well be that of the program's object.
+ let own = "or have the program register it, with `Builder::store` or as a [models.NAME] of `Builder::store_model`";
+ let may_be_own = !name.contains("::") && !self.document.has(&child(at, "class"));
+ Error::Config(if may_be_own { format!("{problem}\n  {own}") } else { problem }) })?;
             if !library.descriptor.is_alias {
                 return Ok(Class::Library(library));
             }

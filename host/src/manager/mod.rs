@@ -16,7 +16,7 @@ use regex_lite::Regex;
 use serde::Serialize;
 use starch_plugin_api::wire::code::hook;
 use starch_plugin_api::wire::{Message, Port};
-use starch_plugin_api::{Expires, KeyBuf, Reply, StoreCall};
+use starch_plugin_api::{Expires, Key, KeyBuf, Reply, StoreCall};
 
 pub use builder::Builder;
 pub use id::StateId;
@@ -151,6 +151,12 @@ impl Manager {
                 .map_err(Error::of_store)
             },
         )
+    }
+
+    /// The call that reads a state's record. A state has no use for its life, but a plugin on the way may.
+    #[inline]
+    pub(crate) fn reading<'a>(&self, key: Key<'a>) -> StoreCall<'a> {
+        if self.pipeline().store.unwrapped.is_some() { StoreCall::get_without_life(key) } else { StoreCall::get(key) }
     }
 
     /// The key of the state `id`.

@@ -15,7 +15,7 @@ impl Session {
     /// Loads the state ahead of the handler, if a plugin wants that.
     pub(crate) async fn open_if_eager(&self, manager: &Manager) -> Result<()> {
         if manager.opens_eagerly() {
-            self.0.visit.lock().await.state().await?;
+            Box::pin(async { self.0.visit.lock().await.state().await.map(drop) }).await?;
         }
         Ok(())
     }

@@ -75,6 +75,7 @@ impl<T: Store> Store for Shared<T> {
 
     forward! {
         get(key: Key<'_>) -> Option<Record>;
+        get_without_life(key: Key<'_>) -> Option<Record>;
         set(key: Key<'_>, data: &str, expires: Expires) -> ();
         remove(key: Key<'_>) -> ();
         swap(key: Key<'_>, expected: Option<&str>, data: &str, expires: Expires) -> bool;

@@ -1,6 +1,6 @@
 //! Reading a state from the store.
 
-use starch_plugin_api::{Operation, Record, Reply, StoreCall};
+use starch_plugin_api::{Operation, Record, Reply};
 
 use super::snapshot::{Snapshot, seconds};
 use super::{Contents, Phase};
@@ -38,7 +38,7 @@ impl State {
         let mut load = Unfinished(self, true);
         load.0.before(Operation::Load).await?;
         let fetched = load.0.fetch().await?;
- load.0.take_in(fetched);
+        load.0.take_in(fetched);
         load.0.after(Operation::Load).await?;
         load.1 = false;
         Ok(())
@@ -58,7 +58,7 @@ impl State {
 
     pub(super) async fn fetch(&self) -> Result<Fetched> {
         let key = self.manager.key(self.stored_id());
-        Ok(match self.manager.run(StoreCall::get(key.as_key())).await? {
+        Ok(match self.manager.run(self.manager.reading(key.as_key())).await? {
             Reply::Found(record) => match Snapshot::read(record) {
                 Ok(snapshot) if self.is_too_old(&snapshot) => Fetched::Revoked(snapshot.into_record()),
                 Ok(snapshot) => Fetched::Live(snapshot),

@@ -119,11 +119,7 @@ unsafe extern "C" fn store<'a, T: Object>(this: *const (), call: &RawCall<'a>) -
     }
 }
 
-unsafe extern "C" fn run<'a, T: Object>(
-    this: *const (),
-    message: &RawMessage<'a>,
-    port: RawPort<'a>,
-) -> RawFuture<'a> {
+unsafe extern "C" fn run<'a, T: Object>(this: *const (), message: &RawMessage<'a>, port: RawPort<'a>) -> RawFuture<'a> {
     // SAFETY: the caller keeps the object alive as long as the future.
     let this = unsafe { &*this.cast::<T>() };
     let message = Message(*message);

@@ -33,6 +33,9 @@ impl<T: Store, const USES_TOKIO: bool> Object for Leaf<T, USES_TOKIO> {
     async fn store<'a>(&'a self, call: StoreCall<'a>) -> Result<Reply> {
         let (store, key) = (&self.0, call.key());
         match call.op() {
+            StoreOp::Get if call.is_without_life() => {
+                Ok(store.get_without_life(key).await?.map_or(Reply::Missing, Reply::Found))
+            }
             StoreOp::Get => Ok(store.get(key).await?.map_or(Reply::Missing, Reply::Found)),
             StoreOp::Set => store.set(key, call.data(), call.expires()).await.map(|()| Reply::Done),
             StoreOp::Swap => {

@@ -50,9 +50,9 @@ impl Record {
     /// leaves it in the store.
     #[must_use]
     pub fn decoded(mut self, text: impl Into<String>) -> Self {
- let encoded = std::mem::replace(&mut self.contents.text, text.into().into());
- self.contents.detail.get_or_insert(encoded);
- self
+        let encoded = std::mem::replace(&mut self.contents.text, text.into().into());
+        self.contents.detail.get_or_insert(encoded);
+        self
     }
 }
 

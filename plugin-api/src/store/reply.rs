@@ -107,7 +107,8 @@ const JSON: u32 = 9;
 impl From<Reply> for RawReply {
     #[inline(always)]
     fn from(reply: Reply) -> Self {
-        let of_record = |code, Record { contents, life }| Self { code, number: life.as_secs(), contents: RSome(contents) };
+        let of_record =
+            |code, Record { contents, life }| Self { code, number: life.as_secs(), contents: RSome(contents) };
         match reply {
             Reply::Done => Self::of_number(DONE, 0),
             Reply::Stored(text) => Self::of_text(STORED, text, None),

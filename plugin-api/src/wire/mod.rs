@@ -11,9 +11,9 @@ mod message;
 pub use starch_plugin_macros::symbol_stem;
 
 pub use crate::abi::{Entry, Handle, Header, MAGIC, Object, Port, Replying, Subject};
+pub use answer::Answer;
 pub use definition::{PluginDefinition, StoreDefinition};
 pub use descriptor::{Context, Descriptor, MethodSpec, WrapperSpec};
-pub use answer::Answer;
 pub use message::{Message, View};
 
 /// Each entry symbol is this, followed by the plugin's absolute name in lower case without separators.

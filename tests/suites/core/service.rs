@@ -177,6 +177,8 @@ fn a_degraded_state_keeps_its_id_and_is_never_written() {
     service.post("/call", json!({"id": id, "method": "counter.add"})).assert_error(503, &["down"]);
 
     std::fs::remove_file(sandbox.path("down")).unwrap();
+    let login = json!({"id": id, "data": degraded["data"], "reset_id": true});
+    service.post("/finish", login).assert_error(503, &["the id cannot change"]);
     assert_eq!(service.finish(degraded), json!({"headers": []}));
     assert_eq!(service.begin(&id)["data"], json!({"a": 1}));
 }

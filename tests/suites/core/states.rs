@@ -110,7 +110,9 @@ async fn with_revoke_for_0_nothing_is_left_of_a_deleted_or_replaced_id() {
     state.reset_id().await.unwrap();
     state.save().await.unwrap();
     assert_eq!(app.store.ledger().records.len(), 1);
+    assert!(!state.is_deleted());
     state.delete().await.unwrap();
+    assert!(state.is_deleted());
     assert_eq!(app.store.ledger().records.len(), 0);
 }
 
@@ -194,4 +196,15 @@ fn the_blocking_facade_needs_no_runtime() {
         }
     });
     assert_eq!(manager.state_with_id("shared").unwrap().get("count").unwrap(), Some(20));
+}
+
+#[tokio::test]
+async fn a_manager_is_built_from_any_value_with_the_shape_of_a_config() {
+    let manager = starch::Manager::from_value(json!({"expires": "2m", "store": {"class": "::Memory"}})).await.unwrap();
+    let mut state = manager.state().unwrap();
+    state.insert("user", 7).await.unwrap();
+    state.save().await.unwrap();
+
+    let mut later = manager.state_with_id(state.id()).await.unwrap();
+    assert_eq!((later.get("user").await.unwrap(), later.expires().await.unwrap().as_secs()), (Some(7), 120));
 }

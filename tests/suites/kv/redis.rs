@@ -27,6 +27,21 @@ fn one_server_passes_the_store_suite() {
 }
 
 #[test]
+fn reading_a_state_asks_for_its_life_only_if_a_plugin_could_use_it() {
+    let server = Redis::start();
+    let mut admin = redis::Client::open(format!("redis://127.0.0.1:{}", server.port())).unwrap();
+    for (plugins, asks) in [("['::CookieArgs']", false), ("['::CookieArgs', '::LogStoreExceptions']", true)] {
+        let sandbox = starch_tests::Sandbox::new(&format!("plugins = {plugins}\nstore = {}", server.store()));
+        let service = sandbox.serve();
+        let id = service.create(serde_json::json!({"user": 7}));
+
+        assert_eq!(service.begin(&id)["data"]["user"], 7);
+        let counts: String = redis::cmd("INFO").arg("commandstats").query(&mut admin).unwrap();
+        assert_eq!(counts.contains("cmdstat_pttl"), asks, "{counts}");
+    }
+}
+
+#[test]
 fn a_server_with_tls_and_a_password_passes_the_store_suite_and_refuses_anything_less() {
     let files = Certificates::issue();
     let [ca, cert, key] = ["ca.pem", "server.pem", "server.key"].map(|name| files.path(name));

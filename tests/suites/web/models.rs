@@ -144,4 +144,7 @@ fn the_command_runs_a_config_with_models_unless_one_is_the_store() {
     assert_eq!(service.begin(&service.create(json!({"user": 7})))["data"], json!({"user": 7}));
 
     Sandbox::new(DELEGATE).run(&["check"]).failure(&["models.Sessions", "used as a store", "store_model"]);
+    Sandbox::new("store = { class = '::Delegate' }")
+        .run(&["check"])
+        .failure(&["\"Sessions\"", "have the program register it"]);
 }

@@ -72,7 +72,7 @@ impl Store for Redis {
     }
 
     async fn get(&self, key: Key<'_>) -> Result<Option<Record>> {
-        let reply = within(self.call_timeout, self.servers.run(key, &Request::get(key.as_str()))).await?;
+        let reply = within(self.call_timeout, self.servers.run(key, &Request::get_with_life(key.as_str()))).await?;
         let (bytes, milliseconds): (Option<Vec<u8>>, i64) = redis::from_redis_value(reply)
             .map_err(|_| Error::new("the server's reply is not a record and its life"))?;
         let life = match milliseconds {
@@ -82,6 +82,15 @@ impl Store for Redis {
             left => Expires::remaining(Duration::from_millis(left.unsigned_abs())),
         };
         Ok(bytes.map(|bytes| Record::new(text_of(bytes), life)))
+    }
+
+    async fn get_without_life(&self, key: Key<'_>) -> Result<Option<Record>> {
+        let get = Request::Read(request::command(&["GET", key.as_str()]));
+        match within(self.call_timeout, self.servers.run(key, &get)).await? {
+            Value::BulkString(bytes) => Ok(Some(Record::new(text_of(bytes), Expires::NEVER))),
+            Value::Nil => Ok(None),
+            _ => Err(Error::new("the server's reply is not a record")),
+        }
     }
 
     async fn set(&self, key: Key<'_>, data: &str, expires: Expires) -> Result<()> {

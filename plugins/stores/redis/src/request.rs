@@ -7,8 +7,9 @@ use starch_plugin_api::Error;
 use crate::SWAP;
 
 pub enum Request {
-    /// Commands that change nothing. Their replies come as an array.
-    Read(Pipeline),
+    Read(Cmd),
+    /// Their replies come as an array.
+    Reads(Pipeline),
     Write(Cmd),
 }
 
@@ -22,23 +23,26 @@ pub fn command(words: &[&str]) -> Cmd {
 }
 
 impl Request {
-    pub fn get(key: &str) -> Self {
+    pub fn get_with_life(key: &str) -> Self {
         let mut both = Pipeline::with_capacity(2);
         both.add_command(command(&["GET", key])).add_command(command(&["PTTL", key]));
-        Self::Read(both)
+        Self::Reads(both)
     }
 
     /// Sends it. `asking` follows a Cluster's redirection to the node that is taking a slot over.
     pub async fn send(&self, connection: &mut impl ConnectionLike, asking: bool) -> RedisResult<Value> {
+        // The rare cases are boxed, to keep the future of each call small.
         match self {
-            Self::Read(commands) if asking => Ok(Value::Array(send_asking(connection, commands.cmd_iter()).await?)),
-            Self::Read(commands) => {
+            Self::Reads(commands) if asking => {
+                Ok(Value::Array(Box::pin(send_asking(connection, commands.cmd_iter())).await?))
+            }
+            Self::Reads(commands) => {
                 Value::Array(connection.req_packed_commands(commands, 0, commands.len()).await?).extract_error()
             }
-            Self::Write(command) => match send_one(connection, command, asking).await {
+            Self::Read(command) | Self::Write(command) => match send_one(connection, command, asking).await {
                 // Nothing ran. The script's text also teaches it to the server.
                 Err(error) if error.kind() == ErrorKind::Server(ServerErrorKind::NoScript) => {
-                    send_one(connection, &with_script(command), asking).await
+                    Box::pin(async { send_one(connection, &with_script(command), asking).await }).await
                 }
                 reply => reply,
             },
@@ -48,7 +52,7 @@ impl Request {
 
 async fn send_one(connection: &mut impl ConnectionLike, command: &Cmd, asking: bool) -> RedisResult<Value> {
     if asking {
-        return Ok(send_asking(connection, [command].into_iter()).await?.pop().unwrap_or(Value::Nil));
+        return Ok(Box::pin(send_asking(connection, [command].into_iter())).await?.pop().unwrap_or(Value::Nil));
     }
     connection.req_packed_command(command).await?.extract_error()
 }

@@ -62,7 +62,7 @@ impl Servers {
                 (Err(Failure::Retry(_, next)), Some(&pause)) => {
                     redirect = next;
                     if pause != 0 {
-                        tokio::time::sleep(Duration::from_millis(pause)).await;
+                        Box::pin(tokio::time::sleep(Duration::from_millis(pause))).await;
                     }
                 }
                 (Err(Failure::Retry(error, _) | Failure::Final(error)), _) => {
@@ -81,10 +81,8 @@ impl Servers {
             (None, Self::Sentinel(sentinels)) => sentinels.view().as_ref().clone(),
             (None, Self::Cluster(cluster)) => cluster.view().owner(key).map_err(|error| self.unsent(error))?,
             (None, Self::Given(manager)) => {
-                return request
-                    .send(&mut manager.clone(), false)
-                    .await
-                    .map_err(|error| Failure::Final(described(error)));
+                let sent = Box::pin(async { request.send(&mut manager.clone(), false).await });
+                return sent.await.map_err(|error| Failure::Final(described(error)));
             }
         };
         let (mut connection, link) = node.connection().await.map_err(|error| self.unsent(error))?;
@@ -111,7 +109,7 @@ impl Servers {
                 Failure::Retry(error, node.map(|node| Redirect { node, asking }))
             }
             (Some("READONLY" | "LOADING" | "MASTERDOWN" | "CLUSTERDOWN" | "TRYAGAIN"), ..) => self.retry(error),
-            _ if cause.is_connection_dropped() && matches!(request, Request::Read(_)) => self.retry(error),
+            _ if cause.is_connection_dropped() && !matches!(request, Request::Write(_)) => self.retry(error),
             _ => Failure::Final(error),
         }
     }

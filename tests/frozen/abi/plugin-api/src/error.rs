@@ -133,3 +133,9 @@ impl<E: std::error::Error> From<E> for Error {
         Self::new(message)
     }
 }
+
+/// The message of `error`, whose position is one in JSON that the host made, and would only mislead.
+pub(crate) fn without_position(error: &serde_json::Error) -> String {
+    let text = error.to_string();
+    text.rsplit_once(" at line ").map_or(&*text, |(cause, _)| cause).to_owned()
+}

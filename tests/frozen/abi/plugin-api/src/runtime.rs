@@ -1,11 +1,14 @@
 //! The library's own tokio runtime, started on first use. Each shared library has its own copy of tokio's statics, so
 //! it cannot use the host's.
 
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::sync::OnceLock;
+use std::task::{Context, Poll};
 use std::time::Duration;
 
+use pin_project_lite::pin_project;
 use tokio::runtime::{Builder, Handle, Runtime};
+use tokio::time::Sleep;
 
 use crate::{Error, Result, Seconds};
 
@@ -33,26 +36,48 @@ pub(crate) async fn entered<T>(future: impl Future<Output = Result<T>>) -> Resul
     .await
 }
 
+fn timer(duration: Duration) -> Result<Sleep> {
+    let _runtime = handle()?.enter();
+    Ok(tokio::time::sleep(duration))
+}
+
 /// Waits for `duration`, under any executor.
 pub async fn sleep(duration: Duration) -> Result<()> {
-    let timer = {
-        let _runtime = handle()?.enter();
-        tokio::time::sleep(duration)
-    };
-    timer.await;
+    timer(duration)?.await;
     Ok(())
 }
 
 /// Runs `future`, and drops it with an error once it has taken longer than `limit`. Zero means no limit.
-pub async fn within<T>(limit: Seconds, future: impl Future<Output = Result<T>>) -> Result<T> {
-    if limit.is_zero() {
-        return future.await;
+pub fn within<T>(limit: Seconds, future: impl Future<Output = Result<T>>) -> impl Future<Output = Result<T>> {
+    Within { future, timer: None, limit }
+}
+
+pin_project! {
+    struct Within<F> {
+        #[pin]
+        future: F,
+        // Started when the future first waits, so that one that is ready at once needs none.
+        #[pin]
+        timer: Option<Sleep>,
+        limit: Seconds,
     }
-    let limited = {
-        let _runtime = handle()?.enter();
-        tokio::time::timeout(limit.into(), future)
-    };
-    limited.await.unwrap_or_else(|_| Err(Error::new(format_args!("timed out after {limit}"))))
+}
+
+impl<T, F: Future<Output = Result<T>>> Future for Within<F> {
+    type Output = Result<T>;
+
+    fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<T>> {
+        let mut this = self.project();
+        let (polled, limit) = (this.future.poll(context), *this.limit);
+        if polled.is_ready() || limit.is_zero() {
+            return polled;
+        }
+        if this.timer.is_none() {
+            this.timer.set(Some(timer(limit.into())?));
+        }
+        let timed_out = |()| Err(Error::new(format_args!("timed out after {limit}")));
+        this.timer.as_pin_mut().map_or(Poll::Pending, |timer| timer.poll(context).map(timed_out))
+    }
 }
 
 /// Runs `task` in the background. Libraries are never unloaded, so it should end when its owner is dropped.

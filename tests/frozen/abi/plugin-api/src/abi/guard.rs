@@ -6,9 +6,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
-use async_ffi::BorrowingFfiFuture;
-
-use super::layout::RawReply;
+use super::layout::{RawFuture, RawReply};
 use crate::{Error, ErrorKind, Result, runtime};
 
 #[inline(always)]
@@ -35,8 +33,8 @@ fn panicked(payload: Box<dyn Any + Send>) -> Error {
 pub fn guarded_future<'a, T: Into<RawReply>>(
     uses_tokio: bool,
     future: impl Future<Output = Result<T>> + Send + 'a,
-) -> BorrowingFfiFuture<'a, RawReply> {
-    BorrowingFfiFuture::new(Guarded { uses_tokio, future: ManuallyDrop::new(future) })
+) -> RawFuture<'a> {
+    RawFuture::new(Guarded { uses_tokio, future: ManuallyDrop::new(future) })
 }
 
 struct Guarded<F> {
@@ -47,6 +45,7 @@ struct Guarded<F> {
 impl<T: Into<RawReply>, F: Future<Output = Result<T>>> Future for Guarded<F> {
     type Output = RawReply;
 
+    #[inline(always)]
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<RawReply> {
         let uses_tokio = self.uses_tokio;
         // SAFETY: the future is never moved out; `drop` ends it in place.
@@ -57,6 +56,7 @@ impl<T: Into<RawReply>, F: Future<Output = Result<T>>> Future for Guarded<F> {
 }
 
 impl<F> Drop for Guarded<F> {
+    #[inline(always)]
     fn drop(&mut self) {
         let future = &mut self.future;
         // The panic hook has reported a panic by now, and no caller is left to tell.

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 
 use abi_stable::StableAbi;
-use abi_stable::std_types::{ROption, RSlice, RStr, RString};
+use abi_stable::std_types::{RBox, ROption, RSlice, RStr, RString};
 use async_ffi::BorrowingFfiFuture;
 
 #[repr(C)]
@@ -35,15 +35,24 @@ pub struct RawMessage<'a> {
     pub objects: RSlice<'a, RawObject>,
 }
 
+/// How a store call or a message ends. It is moved many times, so all but the numbers are boxed.
 #[repr(C)]
 #[derive(StableAbi)]
 pub struct RawReply {
     pub code: u32,
     pub number: u64,
+    pub contents: ROption<RBox<RawContents>>,
+}
+
+#[repr(C)]
+#[derive(Clone, StableAbi)]
+pub struct RawContents {
     pub text: RString,
     pub detail: ROption<RString>,
     pub object: ROption<RawObject>,
 }
+
+pub type RawFuture<'a> = BorrowingFfiFuture<'a, RawReply>;
 
 /// A counted reference to a value that lives in the library that made it.
 #[repr(C)]
@@ -56,9 +65,9 @@ pub struct RawObject {
 #[repr(C)]
 #[derive(StableAbi)]
 pub struct ObjectVTable {
-    pub store: for<'a> unsafe extern "C" fn(*const (), RawCall<'a>) -> BorrowingFfiFuture<'a, RawReply>,
-    pub run: for<'a> unsafe extern "C" fn(*const (), RawMessage<'a>, RawPort<'a>) -> BorrowingFfiFuture<'a, RawReply>,
-    pub ask: for<'a> unsafe extern "C" fn(*const (), RawMessage<'a>, RawPort<'a>) -> RawReply,
+    pub store: for<'a> unsafe extern "C" fn(*const (), &RawCall<'a>) -> RawFuture<'a>,
+    pub run: for<'a> unsafe extern "C" fn(*const (), &RawMessage<'a>, RawPort<'a>) -> RawFuture<'a>,
+    pub ask: for<'a> unsafe extern "C" fn(*const (), &RawMessage<'a>, RawPort<'a>) -> RawReply,
     pub retain: unsafe extern "C" fn(*const ()),
     pub release: unsafe extern "C" fn(*const ()),
 }
@@ -77,8 +86,8 @@ pub struct RawPort<'a> {
 pub struct PortVTable {
     /// The view lives as long as the port is not written to, whatever its type says.
     pub read: for<'a> unsafe extern "C" fn(*const (), u32, RStr<'a>, u64) -> ROption<RawView<'static>>,
-    pub write: for<'a> unsafe extern "C" fn(*mut (), RawMessage<'a>) -> RawReply,
-    pub run: for<'a> unsafe extern "C" fn(*mut (), RawMessage<'a>) -> BorrowingFfiFuture<'a, RawReply>,
+    pub write: for<'a> unsafe extern "C" fn(*mut (), &RawMessage<'a>) -> RawReply,
+    pub run: for<'a> unsafe extern "C" fn(*mut (), &RawMessage<'a>) -> RawFuture<'a>,
 }
 
 #[repr(C)]

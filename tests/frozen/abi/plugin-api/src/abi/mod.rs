@@ -9,5 +9,5 @@ mod object;
 mod port;
 
 pub use entry::{Entry, Header, MAGIC};
-pub use object::{Handle, Object};
+pub use object::{Handle, Object, Replying};
 pub use port::{Port, Subject};

@@ -4,11 +4,9 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use async_ffi::BorrowingFfiFuture;
-
 use super::Port;
 use super::guard::{guarded, guarded_future};
-use super::layout::{ObjectVTable, RawCall, RawMessage, RawObject, RawPort, RawReply};
+use super::layout::{ObjectVTable, RawCall, RawFuture, RawMessage, RawObject, RawPort, RawReply};
 use crate::wire::{Answer, Message};
 use crate::{Error, Reply, Result, StoreCall};
 
@@ -17,7 +15,7 @@ pub trait Object: Send + Sync + 'static {
     /// Whether each call runs inside this library's tokio runtime.
     const USES_TOKIO: bool = false;
 
-    fn store(&self, _: StoreCall<'_>) -> impl Future<Output = Result<Reply>> + Send {
+    fn store<'a>(&'a self, _: StoreCall<'a>) -> impl Future<Output = Result<Reply>> + Send {
         async { Err(Error::unsupported("a store call")) }
     }
 
@@ -52,19 +50,24 @@ impl Handle {
     #[inline]
     pub fn store<'a>(&'a self, call: StoreCall<'a>) -> Replying<'a> {
         // SAFETY: the vtable was made for `this`, which `self` keeps alive until the future is dropped.
-        Replying(unsafe { (self.0.vtable.store)(self.0.this, call.0) })
+        Replying(unsafe { (self.0.vtable.store)(self.0.this, &call.0) })
     }
 
     #[inline]
     pub async fn run(&self, message: Message<'_>, port: Port<'_>) -> Result<Answer> {
         // SAFETY: as in `store`.
-        Answer::from_raw(unsafe { (self.0.vtable.run)(self.0.this, message.0, port.0) }.await)
+        Answer::from_raw(unsafe { (self.0.vtable.run)(self.0.this, &message.0, port.0) }.await)
     }
 
     #[inline]
     pub fn ask(&self, message: Message<'_>, port: Port<'_>) -> Result<Answer> {
         // SAFETY: the vtable was made for `this`, which `self` keeps alive.
-        Answer::from_raw(unsafe { (self.0.vtable.ask)(self.0.this, message.0, port.0) })
+        Answer::from_raw(unsafe { (self.0.vtable.ask)(self.0.this, &message.0, port.0) })
+    }
+
+    /// Whether both refer to the same object.
+    pub fn is(&self, other: &Self) -> bool {
+        self.0.this == other.0.this
     }
 
     pub(crate) fn raw_slice(handles: &[Self]) -> &[RawObject] {
@@ -74,12 +77,12 @@ impl Handle {
 }
 
 /// A store call under way. Unlike an `async fn` it holds no copy of the call, which keeps each wrapper's future small.
-pub struct Replying<'a>(BorrowingFfiFuture<'a, RawReply>);
+pub struct Replying<'a>(RawFuture<'a>);
 
 impl Future for Replying<'_> {
     type Output = Result<Reply>;
 
-    #[inline]
+    #[inline(always)]
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
         Pin::new(&mut self.0).poll(context).map(Reply::from_raw)
     }
@@ -107,29 +110,26 @@ impl Drop for RawObject {
 
 // The functions below are only reached through the vtable that `Handle::new::<T>` pairs with an `Arc<T>`.
 
-unsafe extern "C" fn store<'a, T: Object>(this: *const (), call: RawCall<'a>) -> BorrowingFfiFuture<'a, RawReply> {
+unsafe extern "C" fn store<'a, T: Object>(this: *const (), call: &RawCall<'a>) -> RawFuture<'a> {
     // SAFETY: the caller keeps the object alive as long as the future.
     let this = unsafe { &*this.cast::<T>() };
-    match guarded(T::USES_TOKIO, || Ok(guarded_future(T::USES_TOKIO, this.store(StoreCall(call))))) {
+    match guarded(T::USES_TOKIO, || Ok(guarded_future(T::USES_TOKIO, this.store(StoreCall(*call))))) {
         Ok(future) => future,
-        Err(error) => BorrowingFfiFuture::new(std::future::ready(error.into())),
+        Err(error) => guarded_future(false, std::future::ready(Err::<Reply, _>(error))),
     }
 }
 
-unsafe extern "C" fn run<'a, T: Object>(
-    this: *const (),
-    message: RawMessage<'a>,
-    port: RawPort<'a>,
-) -> BorrowingFfiFuture<'a, RawReply> {
+unsafe extern "C" fn run<'a, T: Object>(this: *const (), message: &RawMessage<'a>, port: RawPort<'a>) -> RawFuture<'a> {
     // SAFETY: the caller keeps the object alive as long as the future.
     let this = unsafe { &*this.cast::<T>() };
-    guarded_future(T::USES_TOKIO, async move { this.run(Message(message), Port(port)).await })
+    let message = Message(*message);
+    guarded_future(T::USES_TOKIO, async move { this.run(message, Port(port)).await })
 }
 
-unsafe extern "C" fn ask<'a, T: Object>(this: *const (), message: RawMessage<'a>, port: RawPort<'a>) -> RawReply {
+unsafe extern "C" fn ask<'a, T: Object>(this: *const (), message: &RawMessage<'a>, port: RawPort<'a>) -> RawReply {
     // SAFETY: the caller keeps the object alive during the call.
     let this = unsafe { &*this.cast::<T>() };
-    guarded(T::USES_TOKIO, || this.ask(Message(message), Port(port))).map_or_else(Into::into, Into::into)
+    guarded(T::USES_TOKIO, || this.ask(Message(*message), Port(port))).map_or_else(Into::into, Into::into)
 }
 
 unsafe extern "C" fn retain<T: Object>(this: *const ()) {

@@ -3,10 +3,9 @@
 use std::marker::PhantomData;
 
 use abi_stable::std_types::{ROption, RStr};
-use async_ffi::BorrowingFfiFuture;
 
 use super::guard::{guarded, guarded_future};
-use super::layout::{PortVTable, RawMessage, RawPort, RawReply, RawView};
+use super::layout::{PortVTable, RawFuture, RawMessage, RawPort, RawReply, RawView};
 use crate::Result;
 use crate::wire::{Answer, Message, View};
 
@@ -53,12 +52,12 @@ impl<'a> Port<'a> {
     #[inline]
     pub(crate) fn write(&mut self, message: Message<'_>) -> Result<Answer> {
         // SAFETY: the vtable was made for `this`, which is borrowed exclusively.
-        Answer::from_raw(unsafe { (self.0.vtable.write)(self.0.this, message.0) })
+        Answer::from_raw(unsafe { (self.0.vtable.write)(self.0.this, &message.0) })
     }
 
     pub(crate) async fn run(&mut self, message: Message<'_>) -> Result<Answer> {
         // SAFETY: the vtable was made for `this`, which is borrowed exclusively until the future is dropped.
-        Answer::from_raw(unsafe { (self.0.vtable.run)(self.0.this, message.0) }.await)
+        Answer::from_raw(unsafe { (self.0.vtable.run)(self.0.this, &message.0) }.await)
     }
 }
 
@@ -82,16 +81,17 @@ unsafe extern "C" fn read<T: Subject>(
     view.map(|view| unsafe { std::mem::transmute::<RawView<'_>, RawView<'static>>(view.0) }).into()
 }
 
-unsafe extern "C" fn write<T: Subject>(this: *mut (), message: RawMessage<'_>) -> RawReply {
+unsafe extern "C" fn write<T: Subject>(this: *mut (), message: &RawMessage<'_>) -> RawReply {
     // SAFETY: the caller's port borrows the subject exclusively.
     let this = unsafe { &mut *this.cast::<T>() };
-    guarded(false, || this.write(Message(message))).map_or_else(Into::into, Into::into)
+    guarded(false, || this.write(Message(*message))).map_or_else(Into::into, Into::into)
 }
 
-unsafe extern "C" fn run<'a, T: Subject>(this: *mut (), message: RawMessage<'a>) -> BorrowingFfiFuture<'a, RawReply> {
+unsafe extern "C" fn run<'a, T: Subject>(this: *mut (), message: &RawMessage<'a>) -> RawFuture<'a> {
     // SAFETY: the caller's port borrows the subject exclusively for as long as the future lives.
     let this = unsafe { &mut *this.cast::<T>() };
-    let future = guarded_future(false, async move { this.run(Message(message)).await });
+    let message = Message(*message);
+    let future = guarded_future(false, async move { this.run(message).await });
     // SAFETY: only the lifetime changes. `T` outlives the port, and `Port::run` drops the future before the port.
-    unsafe { std::mem::transmute::<BorrowingFfiFuture<'_, RawReply>, BorrowingFfiFuture<'a, RawReply>>(future) }
+    unsafe { std::mem::transmute::<RawFuture<'_>, RawFuture<'a>>(future) }
 }

@@ -1,5 +1,7 @@
 //! Hooks that carry a state's id in requests and responses.
 
+use arrayvec::ArrayString;
+
 use crate::wire::code::http as code;
 use crate::wire::{Message, Port, View};
 use crate::{Expires, Result};
@@ -23,6 +25,7 @@ pub trait HttpHook: Send + Sync + 'static {
     }
 }
 
+#[inline]
 fn headers<'a>(port: &'a Port<'_>, name: &'a str) -> impl Iterator<Item = &'a [u8]> {
     (0..).map_while(move |index| port.read(code::HEADER, name, index).map(View::bytes))
 }
@@ -32,6 +35,7 @@ pub struct Request<'a>(pub(crate) Port<'a>);
 
 impl Request<'_> {
     /// The values of the header `name`, which must be in lower case.
+    #[inline]
     pub fn headers<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a [u8]> {
         headers(&self.0, name)
     }
@@ -50,21 +54,19 @@ impl Request<'_> {
 /// What a plugin found in a request.
 #[derive(Default)]
 pub struct Found {
-    pub(crate) ids: String,
-    pub(crate) uri: Option<String>,
-    pub(crate) note: Option<String>,
+    /// Most requests carry one id, which then costs no allocation.
+    first_id: ArrayString<64>,
+    other_ids: Vec<String>,
+    uri: Option<String>,
+    note: Option<String>,
 }
 
 impl Found {
     /// Offers an id. The host ignores malformed ones, and uses the first that its store has.
     #[inline]
     pub fn id(&mut self, id: &str) {
-        if !id.contains('\n') {
-            if self.ids.is_empty() {
-                self.ids = String::with_capacity(id.len() + 1);
-            }
-            self.ids.push_str(id);
-            self.ids.push('\n');
+        if !(self.first_id.is_empty() && self.other_ids.is_empty() && self.first_id.try_push_str(id).is_ok()) {
+            self.other_ids.push(id.to_owned());
         }
     }
 
@@ -76,6 +78,17 @@ impl Found {
     /// Keeps text for this plugin's [`Response::note`].
     pub fn note(&mut self, note: String) {
         self.note = Some(note);
+    }
+
+    #[inline]
+    pub(crate) fn report(&self, request: &mut Request<'_>) -> Result<()> {
+        let mut send = |code, text: &str| request.0.write(Message::new(code).with_text(text)).map(drop);
+        if !self.first_id.is_empty() {
+            send(code::OFFER_ID, &self.first_id)?;
+        }
+        self.other_ids.iter().try_for_each(|id| send(code::OFFER_ID, id))?;
+        self.uri.iter().try_for_each(|uri| send(code::SET_URI, uri))?;
+        self.note.iter().try_for_each(|note| send(code::SET_NOTE, note))
     }
 }
 
@@ -96,16 +109,16 @@ pub struct Response<'a>(pub(crate) Port<'a>);
 
 impl Response<'_> {
     #[inline]
-    fn flag(&self, flag: u64) -> bool {
-        self.0.read(code::FLAGS, "", 0).is_some_and(|flags| flags.number() & flag != 0)
+    fn flags(&self) -> u64 {
+        self.0.read(code::FLAGS, "", 0).map_or(0, View::number)
     }
 
     /// What the visitor has to be told.
     #[inline]
     pub fn change(&self) -> IdChange {
-        match (self.flag(code::SEND_ID), self.flag(code::FORGET_ID)) {
-            (true, _) => IdChange::Send,
-            (_, true) => IdChange::Forget,
+        match self.flags() {
+            flags if flags & code::SEND_ID != 0 => IdChange::Send,
+            flags if flags & code::FORGET_ID != 0 => IdChange::Forget,
             _ => IdChange::None,
         }
     }
@@ -125,12 +138,12 @@ impl Response<'_> {
 
     /// Whether the request used its state, so that the response may depend on it.
     pub fn used_state(&self) -> bool {
-        self.flag(code::USED_STATE)
+        self.flags() & code::USED_STATE != 0
     }
 
     /// Whether another plugin found an id in the request.
     pub fn found_elsewhere(&self) -> bool {
-        self.flag(code::FOUND_ELSEWHERE)
+        self.flags() & code::FOUND_ELSEWHERE != 0
     }
 
     /// What this plugin gave to [`Found::note`].
@@ -144,11 +157,13 @@ impl Response<'_> {
     }
 
     /// The values of the header `name`, which must be in lower case.
+    #[inline]
     pub fn headers<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a [u8]> {
         headers(&self.0, name)
     }
 
     /// Adds a header beside any of the same name. A control character in it is an error.
+    #[inline]
     pub fn add_header(&mut self, name: &str, value: &str) -> Result<()> {
         self.0.write(Message::new(code::ADD_HEADER).with_name(name).with_text(value)).map(drop)
     }
@@ -159,6 +174,7 @@ impl Response<'_> {
     }
 
     /// Tells caches that the response depends on the request header `name`. The service leaves this to its clients.
+    #[inline]
     pub fn vary(&mut self, name: &str) -> Result<()> {
         self.0.write(Message::new(code::VARY).with_name(name)).map(drop)
     }

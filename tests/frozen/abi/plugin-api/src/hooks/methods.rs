@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::error::without_position;
 use crate::{Error, Result, State};
 
 /// Adds named methods to every state, for `state.call` and `POST /call`.
@@ -24,11 +25,8 @@ pub struct Args<'a>(pub(crate) &'a str);
 impl<'a> Args<'a> {
     /// The arguments as a `T`. A mismatch is the caller's error.
     pub fn parse<T: Deserialize<'a>>(self) -> Result<T> {
-        serde_json::from_str(self.0).map_err(|error| {
-            // The position is one within the arguments, not within what the caller sent.
-            let position = format!(" at line {} column {}", error.line(), error.column());
-            Error::invalid(format_args!("wrong arguments: {}", error.to_string().trim_end_matches(&position)))
-        })
+        serde_json::from_str(self.0)
+            .map_err(|error| Error::invalid(format_args!("wrong arguments: {}", without_position(&error))))
     }
 }
 

@@ -55,12 +55,7 @@ impl<T: HttpHook + Configure> Object for HttpRole<T> {
             hook::REQUEST => {
                 let (mut request, mut found) = (Request(port), Found::default());
                 self.0.on_request(&request, &mut found)?;
-                for (code, text) in [(http::SET_URI, &found.uri), (http::SET_NOTE, &found.note)] {
-                    if let Some(text) = text {
-                        request.0.write(Message::new(code).with_text(text))?;
-                    }
-                }
-                return Ok(Answer::of_text(found.ids));
+                found.report(&mut request)?;
             }
             hook::RESPONSE => self.0.on_response(&mut Response(port))?,
             hook::BODY => {

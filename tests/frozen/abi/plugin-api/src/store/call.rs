@@ -29,6 +29,9 @@ pub enum StoreOp {
     Method = 8,
 }
 
+/// The number of a get that needs no life. No [`Expires`] is this large.
+const WITHOUT_LIFE: u64 = u64::MAX;
+
 /// A call on its way to a store. Any call may also be answered with [`Reply::Unavailable`](crate::Reply::Unavailable).
 #[derive(Clone, Copy)]
 pub struct StoreCall<'a>(pub(crate) RawCall<'a>);
@@ -44,6 +47,19 @@ impl<'a> StoreCall<'a> {
     #[inline]
     pub fn get(key: Key<'a>) -> Self {
         Self::new(StoreOp::Get, key, None, "", Expires::NEVER)
+    }
+
+    /// A read for [`Store::get_without_life`](crate::Store::get_without_life). Only the host makes it, and only if no
+    /// plugin would see the record.
+    #[doc(hidden)]
+    #[inline]
+    pub fn get_without_life(key: Key<'a>) -> Self {
+        Self(RawCall { number: WITHOUT_LIFE, ..Self::get(key).0 })
+    }
+
+    #[inline]
+    pub(super) fn is_without_life(&self) -> bool {
+        self.0.number == WITHOUT_LIFE
     }
 
     /// Writes `data` under `key`, whatever is there.

@@ -16,6 +16,12 @@ pub trait Store: Send + Sync + 'static {
     /// The record under `key`. An expired record is `None`, whether or not it has been removed yet.
     fn get(&self, key: Key<'_>) -> impl Future<Output = Result<Option<Record>>> + Send;
 
+    /// Like [`get`](Self::get), for a caller that will not look at the record's life. Override it if finding that out
+    /// costs the store more work, and give any life.
+    fn get_without_life(&self, key: Key<'_>) -> impl Future<Output = Result<Option<Record>>> + Send {
+        self.get(key)
+    }
+
     /// Writes `data` under `key`, replacing any record and its life.
     fn set(&self, key: Key<'_>, data: &str, expires: Expires) -> impl Future<Output = Result<()>> + Send;
 

@@ -17,7 +17,7 @@ impl<T: Store, const USES_TOKIO: bool> Leaf<T, USES_TOKIO> {
             StoreOp::Scan => {
                 let page = self.0.scan(call.key().as_str(), call.expected()).await?;
                 let ids = page.keys.iter().filter_map(|key| key.strip_prefix(call.key().prefix()));
-                Ok(Reply::Page(Page::new(ids.map(str::to_owned).collect(), page.cursor)))
+                Ok(Page::new(ids.map(str::to_owned).collect(), page.cursor).into())
             }
             StoreOp::Reap => self.0.reap_expired().await.map(Reply::Count),
             StoreOp::Flush => self.0.flush().await.map(|()| Reply::Done),
@@ -30,9 +30,12 @@ impl<T: Store, const USES_TOKIO: bool> Leaf<T, USES_TOKIO> {
 impl<T: Store, const USES_TOKIO: bool> Object for Leaf<T, USES_TOKIO> {
     const USES_TOKIO: bool = USES_TOKIO;
 
-    async fn store(&self, call: StoreCall<'_>) -> Result<Reply> {
+    async fn store<'a>(&'a self, call: StoreCall<'a>) -> Result<Reply> {
         let (store, key) = (&self.0, call.key());
         match call.op() {
+            StoreOp::Get if call.is_without_life() => {
+                Ok(store.get_without_life(key).await?.map_or(Reply::Missing, Reply::Found))
+            }
             StoreOp::Get => Ok(store.get(key).await?.map_or(Reply::Missing, Reply::Found)),
             StoreOp::Set => store.set(key, call.data(), call.expires()).await.map(|()| Reply::Done),
             StoreOp::Swap => {
@@ -58,7 +61,7 @@ impl<T: CompositeStore + Configure> Composite<T> {
 impl<T: CompositeStore + Configure> Object for Composite<T> {
     const USES_TOKIO: bool = T::USES_TOKIO;
 
-    fn store(&self, call: StoreCall<'_>) -> impl Future<Output = Result<Reply>> + Send {
+    fn store<'a>(&'a self, call: StoreCall<'a>) -> impl Future<Output = Result<Reply>> + Send {
         self.0.run(call)
     }
 }
@@ -81,7 +84,7 @@ impl<T: StoreHook + Configure> Wrapper<T> {
 impl<T: StoreHook + Configure> Object for Wrapper<T> {
     const USES_TOKIO: bool = T::USES_TOKIO;
 
-    fn store(&self, call: StoreCall<'_>) -> impl Future<Output = Result<Reply>> + Send {
+    fn store<'a>(&'a self, call: StoreCall<'a>) -> impl Future<Output = Result<Reply>> + Send {
         self.hook.around(call, &self.next)
     }
 }

@@ -2,9 +2,10 @@
 
 use std::fmt;
 
-use abi_stable::std_types::{RNone, ROption, RSome, RString};
+use abi_stable::std_types::RBox;
 
 use crate::Expires;
+use crate::abi::layout::RawContents;
 
 /// The text that the host writes in place of a record that was logged out or replaced. To a store it is a record like
 /// any other, but one that evicts should drop it last.
@@ -16,8 +17,8 @@ pub const REVOCATION_MARKER: &str = r#"{"__STARCH_REVOKED__":1}"#;
 /// stored.
 #[derive(Clone)]
 pub struct Record {
-    pub(super) text: RString,
-    pub(super) stored: ROption<RString>,
+    /// Its detail is the text as stored, if that is another.
+    pub(super) contents: RBox<RawContents>,
     pub(super) life: Expires,
 }
 
@@ -25,19 +26,19 @@ impl Record {
     /// A record that has `life` left. A store that cannot tell gives [`Expires::NEVER`].
     #[inline]
     pub fn new(text: impl Into<String>, life: Expires) -> Self {
-        Self { text: text.into().into(), stored: RNone, life }
+        Self { contents: RawContents::boxed(text.into(), None), life }
     }
 
     /// The text, as decoded so far.
     #[inline]
     pub fn text(&self) -> &str {
-        self.text.as_str()
+        self.contents.text.as_str()
     }
 
     /// The text as the store has it: what a swap or a conditional removal must expect.
     #[inline]
     pub fn stored(&self) -> &str {
-        self.stored.as_ref().unwrap_or(&self.text).as_str()
+        self.contents.detail.as_ref().unwrap_or(&self.contents.text).as_str()
     }
 
     /// How long it has left.
@@ -48,13 +49,15 @@ impl Record {
     /// The same record, read as `text`. Decode what cannot be read to `""`: the host then counts it as missing, and
     /// leaves it in the store.
     #[must_use]
-    pub fn decoded(self, text: impl Into<String>) -> Self {
-        Self { text: text.into().into(), stored: RSome(self.stored.unwrap_or(self.text)), life: self.life }
+    pub fn decoded(mut self, text: impl Into<String>) -> Self {
+        let encoded = std::mem::replace(&mut self.contents.text, text.into().into());
+        self.contents.detail.get_or_insert(encoded);
+        self
     }
 }
 
 impl fmt::Debug for Record {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Record").field("bytes", &self.text.len()).field("life", &self.life).finish()
+        formatter.debug_struct("Record").field("bytes", &self.text().len()).field("life", &self.life).finish()
     }
 }

@@ -1,6 +1,6 @@
 //! How a store call ends.
 
-use abi_stable::std_types::RString;
+use abi_stable::std_types::{RNone, RSome};
 
 use crate::abi::layout::RawReply;
 use crate::{Error, Expires, Page, Record, Result};
@@ -25,7 +25,7 @@ pub enum Reply {
     /// The store failed for this reason, and a plugin swallowed the error. Count it as a failure.
     Unavailable(String),
     /// A page of ids.
-    Page(Page),
+    Page(Box<Page>),
     /// How many records were reaped.
     Count(u64),
     /// A method's result.
@@ -59,29 +59,37 @@ impl Reply {
 
     #[inline(always)]
     pub(crate) fn from_raw(raw: RawReply) -> Result<Self> {
-        match raw.code {
-            DONE => Ok(Self::Done),
-            FOUND => {
-                Ok(Self::Found(Record { text: raw.text, stored: raw.detail, life: Expires::from_secs(raw.number) }))
+        match raw {
+            RawReply { code: DONE, contents: RNone, .. } => Ok(Self::Done),
+            RawReply { code: FOUND, number, contents: RSome(contents) } => {
+                Ok(Self::Found(Record { contents, life: Expires::from_secs(number) }))
             }
-            _ => Self::from_rarer(raw),
+            rarer => Self::from_rarer(rarer),
         }
     }
 
     fn from_rarer(raw: RawReply) -> Result<Self> {
-        let RawReply { code, number, text, detail, object } = raw.checked()?;
-        let life = Expires::from_secs(number);
-        Ok(match code {
-            STORED => Self::Stored(text.into()),
+        let raw = raw.checked()?;
+        Ok(match raw.code {
+            DONE => Self::Done,
+            STORED => Self::Stored(raw.text().into()),
             MISSING => Self::Missing,
-            REVOKED => Self::Revoked(Record { text, stored: detail, life }),
+            REVOKED if let RSome(contents) = raw.contents => {
+                Self::Revoked(Record { contents, life: Expires::from_secs(raw.number) })
+            }
             CONFLICT => Self::Conflict,
-            UNAVAILABLE => Self::Unavailable(text.into()),
-            PAGE => Self::Page(Page::new(serde_json::from_str(&text)?, detail.into_option().map(RString::into_string))),
-            COUNT => Self::Count(number),
-            JSON => Self::Json(text.into()),
-            _ => Self::Later(LaterReply(Box::new(RawReply { code, number, text, detail, object }))),
+            UNAVAILABLE => Self::Unavailable(raw.text().into()),
+            PAGE => Page::new(serde_json::from_str(raw.text())?, raw.detail()).into(),
+            COUNT => Self::Count(raw.number),
+            JSON => Self::Json(raw.text().into()),
+            _ => Self::Later(LaterReply(Box::new(raw))),
         })
+    }
+}
+
+impl From<Page> for Reply {
+    fn from(page: Page) -> Self {
+        Self::Page(Box::new(page))
     }
 }
 
@@ -97,30 +105,21 @@ const COUNT: u32 = 8;
 const JSON: u32 = 9;
 
 impl From<Reply> for RawReply {
-    #[inline]
+    #[inline(always)]
     fn from(reply: Reply) -> Self {
-        let of_text = |code, text: String| Self { text: text.into(), ..Self::of_code(code) };
-        let of_record = |code, Record { text, stored, life }| Self {
-            code,
-            number: life.as_secs(),
-            text,
-            detail: stored,
-            object: None.into(),
-        };
+        let of_record =
+            |code, Record { contents, life }| Self { code, number: life.as_secs(), contents: RSome(contents) };
         match reply {
-            Reply::Done => Self::of_code(DONE),
-            Reply::Stored(text) => of_text(STORED, text),
+            Reply::Done => Self::of_number(DONE, 0),
+            Reply::Stored(text) => Self::of_text(STORED, text, None),
             Reply::Found(record) => of_record(FOUND, record),
-            Reply::Missing => Self::of_code(MISSING),
+            Reply::Missing => Self::of_number(MISSING, 0),
             Reply::Revoked(marker) => of_record(REVOKED, marker),
-            Reply::Conflict => Self::of_code(CONFLICT),
-            Reply::Unavailable(reason) => of_text(UNAVAILABLE, reason),
-            Reply::Page(Page { keys, cursor }) => Self {
-                detail: cursor.map(RString::from).into(),
-                ..of_text(PAGE, serde_json::Value::from(keys).to_string())
-            },
-            Reply::Count(number) => Self { number, ..Self::of_code(COUNT) },
-            Reply::Json(json) => of_text(JSON, json),
+            Reply::Conflict => Self::of_number(CONFLICT, 0),
+            Reply::Unavailable(reason) => Self::of_text(UNAVAILABLE, reason, None),
+            Reply::Page(page) => Self::of_text(PAGE, serde_json::Value::from(page.keys).to_string(), page.cursor),
+            Reply::Count(number) => Self::of_number(COUNT, number),
+            Reply::Json(json) => Self::of_text(JSON, json, None),
             Reply::Later(reply) => *reply.0,
         }
     }

@@ -32,7 +32,7 @@ pub mod hook {
     /// number: the operation, port: the state.
     pub const BEFORE: u32 = 13;
     pub const AFTER: u32 = 14;
-    /// port: the request → ids, each followed by a line feed.
+    /// port: the request.
     pub const REQUEST: u32 = 15;
     /// port: the response.
     pub const RESPONSE: u32 = 16;
@@ -120,6 +120,8 @@ pub mod http {
     pub const VARY: u32 = 94;
     pub const WANT_BODY: u32 = 95;
     pub const SET_BODY: u32 = 96;
+    /// text: an id that the request carries.
+    pub const OFFER_ID: u32 = 97;
 
     // Bits of `FLAGS`.
     pub const SEND_ID: u64 = 1;

@@ -7,6 +7,7 @@ use futures_util::future::BoxFuture;
 
 use super::code::{module, role};
 use super::{Answer, Descriptor, Handle, Message, MethodSpec, Object, Port, WrapperSpec};
+use crate::error::without_position;
 use crate::hooks::roles::{HttpRole, ManagerRole, MethodsRole, ProxyRole, StateRole};
 use crate::store::objects::{Composite, Leaf, Wrapper};
 use crate::{
@@ -30,11 +31,7 @@ fn describe(descriptor: &Descriptor, message: Message<'_>) -> Result<Answer> {
 }
 
 fn config<T: Options>(message: Message<'_>) -> Result<T> {
-    serde_json::from_str(message.text()).map_err(|error| {
-        // The position is one in the host's JSON, which would only mislead.
-        let text = error.to_string();
-        Error::of_kind(ErrorKind::Config, text.rsplit_once(" at line ").map_or(&*text, |(cause, _)| cause))
-    })
+    serde_json::from_str(message.text()).map_err(|error| Error::of_kind(ErrorKind::Config, without_position(&error)))
 }
 
 async fn build<T: Configure>(message: Message<'_>) -> Result<T> {

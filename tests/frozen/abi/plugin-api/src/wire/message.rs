@@ -1,10 +1,10 @@
-//! Safe forms of the messages, answers and views that cross the boundary.
+//! Safe forms of the messages and views that cross the boundary.
 
-use abi_stable::std_types::{RNone, RSlice, RSome, RStr, RString};
+use abi_stable::std_types::{RSlice, RStr};
 
 use super::Handle;
-use crate::abi::layout::{RawMessage, RawReply, RawView};
-use crate::{Error, ErrorKind, Result};
+use crate::abi::layout::{RawMessage, RawView};
+use crate::{Error, Result};
 
 #[derive(Clone, Copy)]
 pub struct Message<'a>(pub(crate) RawMessage<'a>);
@@ -69,81 +69,6 @@ impl<'a> Message<'a> {
 
     pub fn unsupported(&self) -> Error {
         Error::unsupported(format_args!("message {}", self.0.code))
-    }
-}
-
-pub struct Answer(RawReply);
-
-impl Answer {
-    #[inline]
-    pub fn empty() -> Self {
-        Self::of_number(0)
-    }
-
-    #[inline]
-    pub fn of_number(number: u64) -> Self {
-        Self(RawReply { number, ..RawReply::of_code(0) })
-    }
-
-    #[inline]
-    pub fn of_text(text: String) -> Self {
-        Self(RawReply { text: text.into(), ..RawReply::of_code(0) })
-    }
-
-    pub fn of_object(object: Handle, number: u64) -> Self {
-        Self(RawReply { number, object: RSome(object.0), ..RawReply::of_code(0) })
-    }
-
-    #[inline]
-    pub fn number(&self) -> u64 {
-        self.0.number
-    }
-
-    #[inline]
-    pub fn text(&self) -> &str {
-        self.0.text.as_str()
-    }
-
-    pub fn into_object(self) -> Option<Handle> {
-        self.0.object.into_option().map(Handle)
-    }
-
-    #[inline]
-    pub(crate) fn from_raw(raw: RawReply) -> Result<Self> {
-        raw.checked().map(Self)
-    }
-}
-
-impl From<Answer> for RawReply {
-    #[inline]
-    fn from(answer: Answer) -> Self {
-        answer.0
-    }
-}
-
-impl RawReply {
-    #[inline]
-    pub(crate) fn of_code(code: u32) -> Self {
-        Self { code, number: 0, text: RString::new(), detail: RNone, object: RNone }
-    }
-
-    #[inline]
-    pub(crate) fn checked(self) -> Result<Self> {
-        if self.code < ErrorKind::Failed as u32 { Ok(self) } else { Err(self.into_error()) }
-    }
-
-    #[cold]
-    fn into_error(self) -> Error {
-        let option = self.detail.into_option().map(RString::into_string);
-        Error::of_kind(ErrorKind::from_code(self.code), self.text).about_option(option)
-    }
-}
-
-impl From<Error> for RawReply {
-    #[cold]
-    fn from(error: Error) -> Self {
-        let detail = error.option_name().map(RString::from).into();
-        Self { text: error.message().into(), detail, ..Self::of_code(error.kind() as u32) }
     }
 }
 

@@ -2,6 +2,7 @@
 //! its Rust names may change in any version, while its codes and layouts never do.
 #![allow(missing_docs)]
 
+mod answer;
 pub mod code;
 mod definition;
 mod descriptor;
@@ -9,10 +10,11 @@ mod message;
 
 pub use starch_plugin_macros::symbol_stem;
 
-pub use crate::abi::{Entry, Handle, Header, MAGIC, Object, Port, Subject};
+pub use crate::abi::{Entry, Handle, Header, MAGIC, Object, Port, Replying, Subject};
+pub use answer::Answer;
 pub use definition::{PluginDefinition, StoreDefinition};
 pub use descriptor::{Context, Descriptor, MethodSpec, WrapperSpec};
-pub use message::{Answer, Message, View};
+pub use message::{Message, View};
 
 /// Each entry symbol is this, followed by the plugin's absolute name in lower case without separators.
 pub const SYMBOL_PREFIX: &str = "starch_entry_";

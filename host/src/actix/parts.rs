@@ -28,7 +28,7 @@ pub(super) async fn start(manager: &Manager, request: &mut ServiceRequest) -> Re
     let (session, uri) = inbound.start(manager)?;
     if let Some(uri) = uri {
         request.match_info_mut().get_mut().update(&uri);
-        request.head_mut().uri = uri;
+        request.head_mut().uri = *uri;
     }
     request.extensions_mut().insert(session.clone());
     if manager.has_models() {

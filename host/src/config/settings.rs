@@ -118,26 +118,27 @@ pub struct ServiceOptions {
     pub validate_res: bool,
 }
 
-impl ManagerOptions {
-    fn named_state_keys(&self) -> [(&'static str, &str); 5] {
-        [
-            ("expires_state_key", &self.expires_state_key),
-            ("modified_state_key", &self.modified_state_key),
-            ("created_state_key", &self.created_state_key),
-            ("no_store_state_key", &self.no_store_state_key),
-            ("dirty_state_key", &self.dirty_state_key),
-        ]
-    }
+const STATE_KEY_OPTIONS: [&str; 5] =
+    ["expires_state_key", "modified_state_key", "created_state_key", "no_store_state_key", "dirty_state_key"];
 
-    /// The keys of a record that the manager itself looks after.
-    pub fn state_keys(&self) -> impl Iterator<Item = &str> {
-        self.named_state_keys().into_iter().map(|(_, key)| key)
+impl ManagerOptions {
+    /// The keys of a record that the manager itself looks after, in the order of [`STATE_KEY_OPTIONS`].
+    #[inline]
+    pub fn state_keys(&self) -> [&str; 5] {
+        [
+            &self.expires_state_key,
+            &self.modified_state_key,
+            &self.created_state_key,
+            &self.no_store_state_key,
+            &self.dirty_state_key,
+        ]
     }
 
     /// An option that names the same key as another.
     pub fn repeated_state_key(&self) -> Option<&'static str> {
-        let is_repeated = |key: &str| self.state_keys().filter(|other| *other == key).count() > 1;
-        self.named_state_keys().into_iter().find(|(_, key)| is_repeated(key)).map(|(option, _)| option)
+        let keys = self.state_keys();
+        let is_repeated = |key: &str| keys.iter().filter(|other| **other == key).count() > 1;
+        STATE_KEY_OPTIONS.into_iter().zip(keys).find(|(_, key)| is_repeated(key)).map(|(option, _)| option)
     }
 
     pub fn compile_id_pattern(&self) -> Result<Option<Regex>, String> {

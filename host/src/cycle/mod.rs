@@ -33,16 +33,18 @@ impl Manager {
     #[inline]
     pub fn visit(&self, request: &impl RequestParts) -> Result<Visit> {
         let mut visit = Visit::new(self);
-        visit.search(request).map(|()| visit)
+        visit.arrival.search(self, request).map(|()| visit)
     }
 
     /// Whether a plugin looks for ids in form bodies, so that an adapter must provide [`RequestParts::form`].
+    #[inline]
     pub fn reads_forms(&self) -> bool {
         self.hooks().reads_form
     }
 
     /// Whether a plugin wants every request's state opened, used or not. An adapter then calls [`Visit::state`] before
     /// the handler.
+    #[inline]
     pub fn opens_eagerly(&self) -> bool {
         !self.hooks().of(Operation::Open).is_empty()
     }
@@ -67,7 +69,7 @@ impl Manager {
 
 impl Visit {
     #[inline]
-    pub(crate) fn new(manager: &Manager) -> Self {
+    fn new(manager: &Manager) -> Self {
         Self {
             manager: manager.clone(),
             arrival: Arrival::default(),
@@ -78,17 +80,12 @@ impl Visit {
         }
     }
 
-    #[inline]
-    pub(crate) fn search(&mut self, request: &impl RequestParts) -> Result<()> {
-        self.arrival.search(&self.manager, request)
-    }
-
     /// Like [`Manager::visit`], trying `id` before those in the request.
     #[cfg(feature = "service")]
     pub(crate) fn preferring(manager: &Manager, id: Option<&str>, request: &impl RequestParts) -> Result<Self> {
         let mut visit = Self::new(manager);
         id.and_then(|id| manager.id_of(id)).into_iter().for_each(|id| visit.arrival.offer(id));
-        visit.search(request).map(|()| visit)
+        visit.arrival.search(manager, request).map(|()| visit)
     }
 
     /// The second half of a cycle, for a trusted caller that names the id. It need not be in the store.
@@ -98,8 +95,9 @@ impl Visit {
     }
 
     /// The URI that the app should see instead of the request's, if a plugin took an id out of it.
+    #[inline]
     pub fn uri(&self) -> Option<&str> {
-        self.arrival.uri.as_deref()
+        self.arrival.uri()
     }
 
     /// The state, if the request has used it.

@@ -27,13 +27,19 @@ pub trait RequestParts: Sync {
 #[derive(Default)]
 pub(super) struct Arrival {
     first_id: Option<StateId>,
-    /// Distinct from the first, and from each other.
-    other_ids: Vec<StateId>,
-    /// A bit for each plugin that found one.
+    /// A bit for each plugin that found an id.
     pub finders: u64,
-    pub uri: Option<String>,
+    /// Boxed, since every request pays for the size of this, and few have any.
+    extras: Option<Box<Extras>>,
+}
+
+#[derive(Default)]
+struct Extras {
+    /// Distinct from the first, and from each other.
+    ids: Vec<StateId>,
+    uri: Option<String>,
     /// By the plugin's position.
-    pub notes: Vec<(usize, String)>,
+    notes: Vec<(usize, String)>,
 }
 
 /// The bit of the plugin at `position`.
@@ -57,13 +63,24 @@ impl Arrival {
         if self.first_id.is_none() {
             self.first_id = Some(id);
         } else if self.ids().count() < MAX_IDS && self.ids().all(|known| *known != id) {
-            self.other_ids.push(id);
+            self.extras.get_or_insert_default().ids.push(id);
         }
     }
 
     #[inline]
     pub fn ids(&self) -> impl Iterator<Item = &StateId> {
-        self.first_id.iter().chain(&self.other_ids)
+        self.first_id.iter().chain(self.extras.as_ref().map_or(&[][..], |extras| &extras.ids))
+    }
+
+    /// The URI that a plugin put in place of the request's.
+    #[inline]
+    pub fn uri(&self) -> Option<&str> {
+        self.extras.as_ref()?.uri.as_deref()
+    }
+
+    #[inline]
+    pub fn notes(&self) -> &[(usize, String)] {
+        self.extras.as_ref().map_or(&[], |extras| &extras.notes)
     }
 }
 
@@ -78,7 +95,7 @@ impl<R: RequestParts> Subject for RequestPort<'_, R> {
     fn read(&self, code: u32, name: &str, index: u64) -> Option<View<'_>> {
         match code {
             code::HEADER => self.request.header(name, index as usize).map(View::of_bytes),
-            code::URI => Some(View::of_text(self.arrival.uri.as_deref().unwrap_or_else(|| self.request.uri()))),
+            code::URI => Some(View::of_text(self.arrival.uri().unwrap_or_else(|| self.request.uri()))),
             code::FORM => self.request.form().map(View::of_bytes),
             _ => None,
         }
@@ -92,8 +109,10 @@ impl<R: RequestParts> Subject for RequestPort<'_, R> {
                     self.arrival.finders |= bit(self.position);
                 }
             }
-            code::SET_URI => self.arrival.uri = Some(message.text().to_owned()),
-            code::SET_NOTE => self.arrival.notes.push((self.position, message.text().to_owned())),
+            code::SET_URI => self.arrival.extras.get_or_insert_default().uri = Some(message.text().to_owned()),
+            code::SET_NOTE => {
+                self.arrival.extras.get_or_insert_default().notes.push((self.position, message.text().to_owned()))
+            }
             _ => return Err(message.unsupported()),
         }
         Ok(Answer::empty())

@@ -27,7 +27,7 @@ impl Visit {
     /// Runs the plugins' response hooks. `sends_id` says whether the visitor is to be told the id of a stored state.
     pub(crate) fn respond(&mut self, sends_id: bool, response: &mut impl ResponseParts) -> Result<()> {
         let flags = match &self.state {
-            None if self.arrival.notes.is_empty() => return Ok(()),
+            None if self.arrival.notes().is_empty() => return Ok(()),
             None => 0,
             Some(state) if sends_id && self.can_send(state) => code::USED_STATE | code::SEND_ID,
             Some(state) if state.is_deleted() || self.started_over => code::USED_STATE | code::FORGET_ID,
@@ -51,6 +51,7 @@ impl Visit {
     }
 
     /// After [`finish`](Self::finish): whether a plugin asked to rewrite the response's body.
+    #[inline]
     pub fn wants_body(&self) -> bool {
         self.wants_body != 0
     }
@@ -108,7 +109,12 @@ struct ResponsePort<'a, R> {
 
 impl<R: ResponseParts> ResponsePort<'_, R> {
     fn note(&self) -> Option<&str> {
-        self.visit.arrival.notes.iter().find(|(position, _)| *position == self.position).map(|(_, note)| note.as_str())
+        self.visit
+            .arrival
+            .notes()
+            .iter()
+            .find(|(position, _)| *position == self.position)
+            .map(|(_, note)| note.as_str())
     }
 
     fn vary(&mut self, name: &str) {

@@ -81,7 +81,7 @@ impl Factory {
             if depth > MAX_NESTING {
                 return Err(self.wrong(&at, format_args!("stores nest deeper than {MAX_NESTING} levels")));
             }
-            let class = self.follow_aliases(&mut table, &at).await?;
+            let class = self.follow_aliases(&mut table, &at, depth > 0).await?;
             let own_specs = match &class {
                 Class::Library(library) => library.descriptor.options.clone(),
                 Class::Own(..) => Vec::new(),
@@ -104,7 +104,7 @@ impl Factory {
     }
 
     /// Replaces each alias in `table` with the store that it names.
-    async fn follow_aliases(self: &Arc<Self>, table: &mut Table, at: &str) -> Result<Class> {
+    async fn follow_aliases(self: &Arc<Self>, table: &mut Table, at: &str, is_within: bool) -> Result<Class> {
         for _ in 0..MAX_ALIASES {
             let checked = self.options(&[class_spec()], table, at).await?;
             let name = checked.get("class").and_then(Value::as_str).unwrap_or_default();
@@ -113,9 +113,9 @@ impl Factory {
             }
             let place = self.document.place(&child(at, "class"));
             let library = self.loader().load(Family::Store, name, &place).map_err(|problem| {
- // A name that another store made up, from its own options, may well be that of the program's object.
+ // A store may hand its calls on to an object of the program, which is not there when the command runs.
  let own = "or have the program register it, with `Builder::store` or as a [models.NAME] of `Builder::store_model`";
- let may_be_own = !name.contains("::") && !self.document.has(&child(at, "class"));
+ let may_be_own = is_within && !name.contains("::");
  Error::Config(if may_be_own { format!("{problem}\n  {own}") } else { problem }) })?;
             if !library.descriptor.is_alias {
                 return Ok(Class::Library(library));

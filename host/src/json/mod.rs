@@ -50,6 +50,12 @@ impl ObjectWriter {
         self.text.push_str(json);
     }
 
+    /// `key` is a JSON string already.
+    pub fn push_number(&mut self, key: &str, number: u64) {
+        self.separate();
+        self.text.extend([key, ":", itoa::Buffer::new().format(number)]);
+    }
+
     /// Copies a member of another object.
     #[inline]
     pub fn copy(&mut self, member: &Member<'_>) {

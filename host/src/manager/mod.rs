@@ -14,6 +14,7 @@ use std::sync::atomic::AtomicU64;
 use futures_util::future::Either;
 use regex_lite::Regex;
 use serde::Serialize;
+use serde_json::Value;
 use starch_plugin_api::wire::code::hook;
 use starch_plugin_api::wire::{Message, Port};
 use starch_plugin_api::{Expires, Key, KeyBuf, Reply, StoreCall};
@@ -36,6 +37,8 @@ struct Inner {
     id_pattern: Option<Regex>,
     /// The keys that Starch manages under names without its prefix.
     renamed_keys: Vec<String>,
+    /// The keys for the duration and the times of creation and change, as JSON strings.
+    stamp_keys: [String; 3],
     conflicts: AtomicU64,
 }
 
@@ -59,9 +62,18 @@ impl Manager {
     }
 
     async fn start(product: Product, id_pattern: Option<Regex>) -> Result<Self> {
-        let renamed_keys =
-            product.options.state_keys().filter(|key| !key.starts_with(RESERVED_PREFIX)).map(str::to_owned).collect();
-        let manager = Self(Arc::new(Inner { product, id_pattern, renamed_keys, conflicts: AtomicU64::new(0) }));
+        let renamed_keys = product
+            .options
+            .state_keys()
+            .into_iter()
+            .filter(|key| !key.starts_with(RESERVED_PREFIX))
+            .map(str::to_owned)
+            .collect();
+        let ManagerOptions { expires_state_key, created_state_key, modified_state_key, .. } = &product.options;
+        let stamp_keys =
+            [expires_state_key, created_state_key, modified_state_key].map(|key| Value::from(&**key).to_string());
+        let manager =
+            Self(Arc::new(Inner { product, id_pattern, renamed_keys, stamp_keys, conflicts: AtomicU64::new(0) }));
         for notice in &manager.pipeline().notices {
             tracing::warn!("{notice}");
         }
@@ -117,6 +129,11 @@ impl Manager {
     #[inline]
     pub(crate) fn pipeline(&self) -> &Pipeline {
         &self.0.product.pipeline
+    }
+
+    /// See [`Inner::stamp_keys`].
+    pub(crate) fn stamp_keys(&self) -> &[String; 3] {
+        &self.0.stamp_keys
     }
 
     /// How many swaps were lost to another writer.

@@ -34,7 +34,7 @@ impl Session {
         let save = async move {
             let mut visit = session.0.visit.lock().await;
             // A handler that failed, or whose panic was caught, may have made half of its changes.
-            if has_failed { visit.abandon().await } else { visit.save().await.map(drop) }
+            if has_failed { Box::pin(visit.abandon()).await } else { visit.save().await.map(drop) }
         };
         Detach::new(save, spawn_write).await.map_err(Rejection::of_middleware)?;
         self.conclude(&mut *self.0.visit.lock().await, response)

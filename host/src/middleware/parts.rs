@@ -78,16 +78,21 @@ macro_rules! define_parts {
 
             /// Starts the cycle, and gives the URI that the app is to see if that is another.
             #[inline]
-            pub fn start(&self, manager: &crate::Manager) -> crate::Result<(crate::Session, Option<Uri>)> {
+            pub fn start(&self, manager: &crate::Manager) -> crate::Result<(crate::Session, Option<Box<Uri>>)> {
                 manager.require_carrier()?;
                 let visit = manager.visit(self)?;
-                let uri = visit.uri().map(|target| {
-                    let mut parts = self.uri.clone().into_parts();
-                    parts.path_and_query = target.parse().ok();
-                    let uri = parts.path_and_query.is_some().then(|| Uri::from_parts(parts).ok()).flatten();
-                    uri.ok_or_else(|| crate::Error::Plugin("a plugin gave the request a malformed URI".into()))
-                });
-                Ok((crate::Session::new(visit), uri.transpose()?))
+                let uri = visit.uri().map(|target| self.uri_of(target)).transpose()?;
+                Ok((crate::Session::new(visit), uri))
+            }
+
+            /// The request's URI with another path and query. Boxed, since most requests have none to pass along.
+            #[cold]
+            fn uri_of(&self, target: &str) -> crate::Result<Box<Uri>> {
+                let mut parts = self.uri.clone().into_parts();
+                parts.path_and_query = target.parse().ok();
+                let uri = parts.path_and_query.is_some().then(|| Uri::from_parts(parts).ok()).flatten();
+                uri.map(Box::new)
+                    .ok_or_else(|| crate::Error::Plugin("a plugin gave the request a malformed URI".into()))
             }
         }
 

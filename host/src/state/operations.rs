@@ -83,7 +83,7 @@ impl State {
 
     /// The keys of the app and of plugins.
     pub(super) fn kept_keys(&self) -> impl Iterator<Item = &str> {
-        self.contents.keys().filter(|key| self.manager.options().state_keys().all(|own| own != *key))
+        self.contents.keys().filter(|key| !self.manager.options().state_keys().contains(key))
     }
 
     /// Takes the data as unchanged, so that it alone causes no write.

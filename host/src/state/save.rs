@@ -124,13 +124,13 @@ impl State {
 
     fn record_text(&self, expires: Expires) -> Result<String> {
         let (options, now) = (self.manager.options(), self.manager.now());
-        let is_own = |key: &str| self.manager.is_reserved(key) && options.state_keys().any(|own| own == key);
+        let is_own = |key: &str| self.manager.is_reserved(key) && options.state_keys().contains(&key);
         let mut record = ObjectWriter::after(String::new(), self.contents.size_hint());
         self.contents.write(&mut record, true, |key| !is_own(key));
-        let mut digits = itoa::Buffer::new();
-        record.push(&options.expires_state_key, digits.format(expires.as_secs()));
-        record.push(&options.created_state_key, digits.format(self.known_created().unwrap_or(now)));
-        record.push(&options.modified_state_key, digits.format(now));
+        let stamps = [expires.as_secs(), self.known_created().unwrap_or(now), now];
+        for (key, stamp) in self.manager.stamp_keys().iter().zip(stamps) {
+            record.push_number(key, stamp);
+        }
         let (text, limit) = (record.finish(), options.max_state_bytes.get());
         // A state from before the limit was lowered can still shrink, and be renewed.
         if text.len() > limit.max(self.contents.stored.as_ref().map_or(0, |stored| stored.record().text().len())) {

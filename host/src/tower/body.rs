@@ -18,26 +18,33 @@ pin_project! {
     /// The body of a response that has passed a [`SessionLayer`](super::SessionLayer).
     pub struct ResponseBody<B: Body> {
         #[pin]
-        own: Option<B>,
-        // What is still to be sent in its place.
-        held: Option<Result<Bytes, B::Error>>,
+        source: Source<B>,
+    }
+}
+
+pin_project! {
+    #[project = SourceRef]
+    enum Source<B: Body> {
+        Own { #[pin] body: B },
+        // What is still to be sent. Boxed, so that a response is no larger for having passed the layer.
+        Held { rest: Option<Box<Result<Bytes, B::Error>>> },
     }
 }
 
 impl<B: Body> ResponseBody<B> {
     #[inline]
     pub(super) fn own(body: B) -> Self {
-        Self { own: Some(body), held: None }
+        Self { source: Source::Own { body } }
     }
 
     fn held(held: Result<Bytes, B::Error>) -> Self {
-        Self { own: None, held: Some(held) }
+        Self { source: Source::Held { rest: Some(Box::new(held)) } }
     }
 }
 
 impl<B: Body> Default for ResponseBody<B> {
     fn default() -> Self {
-        Self { own: None, held: None }
+        Self { source: Source::Held { rest: None } }
     }
 }
 
@@ -47,25 +54,29 @@ impl<B: Body<Data = Bytes>> Body for ResponseBody<B> {
 
     #[inline]
     fn poll_frame(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, B::Error>>> {
-        let body = self.project();
-        match body.own.as_pin_mut() {
-            Some(own) => own.poll_frame(context),
-            None => Poll::Ready(body.held.take().map(|held| held.map(Frame::data))),
+        match self.project().source.project() {
+            SourceRef::Own { body } => body.poll_frame(context),
+            SourceRef::Held { rest } => Poll::Ready(rest.take().map(|rest| rest.map(Frame::data))),
         }
     }
 
     #[inline]
     fn is_end_stream(&self) -> bool {
-        self.own.as_ref().map_or(self.held.is_none(), Body::is_end_stream)
+        match &self.source {
+            Source::Own { body } => body.is_end_stream(),
+            Source::Held { rest } => rest.is_none(),
+        }
     }
 
     #[inline]
     fn size_hint(&self) -> SizeHint {
-        match (&self.own, &self.held) {
-            (Some(own), _) => own.size_hint(),
-            (_, Some(Ok(bytes))) => SizeHint::with_exact(bytes.len() as u64),
-            (_, Some(Err(_))) => SizeHint::new(),
-            (None, None) => SizeHint::with_exact(0),
+        match &self.source {
+            Source::Own { body } => body.size_hint(),
+            Source::Held { rest } => match rest.as_deref() {
+                Some(Ok(bytes)) => SizeHint::with_exact(bytes.len() as u64),
+                Some(Err(_)) => SizeHint::new(),
+                None => SizeHint::with_exact(0),
+            },
         }
     }
 }

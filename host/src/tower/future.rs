@@ -5,14 +5,15 @@ use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
-use http::Response;
+use http::{Request, Response};
 use http_body::Body;
 use pin_project_lite::pin_project;
+use tower_service::Service;
 
 use super::ResponseBody;
 use super::body::{rejected, rewritten};
-use super::parts::Outbound;
-use crate::{Rejection, Session};
+use super::parts::{self, Outbound};
+use crate::{Error, Manager, Rejection, Session};
 
 type Outcome<B, E> = Result<Response<ResponseBody<B>>, E>;
 
@@ -38,8 +39,36 @@ impl<F, B: Body, E> ResponseFuture<F, B, E> {
         Self { stage: Stage::Handling { inner, session } }
     }
 
-    pub(super) fn boxed(future: impl Future<Output = Outcome<B, E>> + Send + 'static) -> Self {
+    fn boxed(future: impl Future<Output = Outcome<B, E>> + Send + 'static) -> Self {
         Self { stage: Stage::Boxed { future: Box::pin(future) } }
+    }
+
+    #[cold]
+    pub(super) fn rejecting(error: Error) -> Self {
+        Self::boxed(async { Ok(rejected(Rejection::of_middleware(error))) })
+    }
+
+    /// For a request that has to wait before its handler runs: for its form, or for its state.
+    #[inline(never)]
+    pub(super) fn starting<S, In>(manager: Manager, mut inner: S, mut request: Request<In>) -> Self
+    where
+        S: Service<Request<In>, Response = Response<B>, Error = E, Future = F> + Send + 'static,
+        In: Send + 'static,
+        F: Future<Output = Result<Response<B>, E>> + Send,
+        B: Body<Data = Bytes, Error: Send> + Send + 'static,
+        E: Send,
+    {
+        Self::boxed(async move {
+            let started = async {
+                let form = parts::form(&manager, &mut request).await;
+                let session = parts::start(&manager, &mut request, form.as_deref())?;
+                session.open_if_eager(&manager).await.map(|()| session)
+            };
+            match started.await {
+                Ok(session) => Self::handling(inner.call(request), session).await,
+                Err(error) => Ok(rejected(Rejection::of_middleware(error))),
+            }
+        })
     }
 }
 

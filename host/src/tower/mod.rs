@@ -17,7 +17,7 @@ pub use future::ResponseFuture;
 #[cfg(feature = "axum")]
 pub(crate) use parts::response_of;
 
-use crate::{Manager, Rejection};
+use crate::Manager;
 
 impl Manager {
     /// The layer for axum, or any other tower stack. It puts a [`Session`](crate::Session) in each request's extensions,
@@ -61,26 +61,17 @@ where
         self.inner.poll_ready(context)
     }
 
+    #[inline]
     fn call(&mut self, mut request: Request<In>) -> Self::Future {
-        if !self.manager.reads_forms() && !self.manager.opens_eagerly() {
-            return match parts::start(&self.manager, &mut request, None) {
-                Ok(session) => ResponseFuture::handling(self.inner.call(request), session),
-                Err(error) => ResponseFuture::boxed(async { Ok(body::rejected(Rejection::of_middleware(error))) }),
-            };
+        if self.manager.reads_forms() || self.manager.opens_eagerly() {
+            // The clone takes the place of the service that is ready.
+            let clone = self.clone();
+            let Self { manager, inner } = std::mem::replace(self, clone);
+            return ResponseFuture::starting(manager, inner, request);
         }
-        // The clone takes the place of the service that is ready.
-        let clone = self.clone();
-        let Self { manager, mut inner } = std::mem::replace(self, clone);
-        ResponseFuture::boxed(async move {
-            let started = async {
-                let form = parts::form(&manager, &mut request).await;
-                let session = parts::start(&manager, &mut request, form.as_deref())?;
-                session.open_if_eager(&manager).await.map(|()| session)
-            };
-            match started.await {
-                Ok(session) => ResponseFuture::handling(inner.call(request), session).await,
-                Err(error) => Ok(body::rejected(Rejection::of_middleware(error))),
-            }
-        })
+        match parts::start(&self.manager, &mut request, None) {
+            Ok(session) => ResponseFuture::handling(self.inner.call(request), session),
+            Err(error) => ResponseFuture::rejecting(error),
+        }
     }
 }

@@ -20,7 +20,7 @@ impl<'a> Outbound<'a> {
 pub(super) fn start<B>(manager: &Manager, request: &mut Request<B>, form: Option<&[u8]>) -> Result<Session> {
     let (session, uri) = Inbound::new(request.headers(), request.uri(), form).start(manager)?;
     if let Some(uri) = uri {
-        *request.uri_mut() = uri;
+        *request.uri_mut() = *uri;
     }
     request.extensions_mut().insert(session.clone());
     if manager.has_models() {

@@ -1,6 +1,5 @@
 //! Lets axum handlers take a [`Session`] or models, and return an [`Error`].
 
-use axum_core::body::Body;
 use axum_core::extract::FromRequestParts;
 use axum_core::response::{IntoResponse, Response};
 use http::request::Parts;
@@ -39,7 +38,7 @@ impl<S: Sync, T: Send + Sync + 'static> FromRequestParts<S> for Model<T> {
 
 impl IntoResponse for Rejection {
     fn into_response(self) -> Response {
-        response_of(self).map(Body::from)
+        response_of(self)
     }
 }
 

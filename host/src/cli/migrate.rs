@@ -35,7 +35,7 @@ fn check_compatible(source: &Manager, target: &Manager) -> Result<()> {
             names(source),
             names(target)
         )
-    } else if !source.options().state_keys().eq(target.options().state_keys()) {
+    } else if source.options().state_keys() != target.options().state_keys() {
         "the configs differ in their *_state_key options\n  records are copied as they are stored, so give both the same".into()
     } else if !target.product().store.capabilities().accepts_writes() {
         "the target's store accepts no writes\n  take disable_set out of its table".into()

@@ -1,8 +1,8 @@
 //! State ids: what they may look like, and how new ones are made.
 
 use std::fmt;
-use std::sync::Arc;
 
+use arrayvec::ArrayString;
 use sha1::{Digest, Sha1};
 use starch_plugin_api::wire::code::hook;
 use starch_plugin_api::wire::{Message, Port};
@@ -13,25 +13,35 @@ const MAX_LENGTH: usize = 128;
 
 /// A well-formed id. Whoever knows it can use the session, so `Debug` masks it.
 #[derive(Clone, Eq, Hash, PartialEq)]
-pub struct StateId(Arc<str>);
+pub struct StateId(Text);
+
+#[derive(Clone, Eq, Hash, PartialEq)]
+enum Text {
+    /// Whatever fits is kept so, as are the ids that Starch makes. They then cost a request no allocation.
+    Short(ArrayString<40>),
+    Long(Box<str>),
+}
 
 impl StateId {
     /// The id itself.
     #[inline]
     pub fn as_str(&self) -> &str {
-        &self.0
+        match &self.0 {
+            Text::Short(text) => text,
+            Text::Long(text) => text,
+        }
     }
 }
 
 impl AsRef<str> for StateId {
     fn as_ref(&self) -> &str {
-        &self.0
+        self.as_str()
     }
 }
 
 impl fmt::Display for StateId {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&self.0)
+        formatter.write_str(self.as_str())
     }
 }
 
@@ -59,7 +69,7 @@ impl Manager {
     #[inline]
     pub(crate) fn id_of(&self, text: &str) -> Option<StateId> {
         let is_id = is_well_formed(text) && self.0.id_pattern.as_ref().is_none_or(|pattern| pattern.is_match(text));
-        is_id.then(|| StateId(text.into()))
+        is_id.then(|| StateId(ArrayString::from(text).map_or_else(|_| Text::Long(text.into()), Text::Short)))
     }
 
     pub(crate) fn parse_id(&self, text: &str) -> Result<StateId> {

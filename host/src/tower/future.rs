@@ -3,6 +3,7 @@
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
+use axum_core::BoxError;
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use http::{Request, Response};
@@ -11,51 +12,51 @@ use pin_project_lite::pin_project;
 use tower_service::Service;
 
 use super::ResponseBody;
-use super::body::{rejected, rewritten};
-use super::parts::{self, Outbound};
+use super::body::rewritten;
+use super::parts::{self, Outbound, response_of};
 use crate::{Error, Manager, Rejection, Session};
 
-type Outcome<B, E> = Result<Response<ResponseBody<B>>, E>;
+type Outcome<E> = Result<Response<ResponseBody>, E>;
 
 pin_project! {
     /// The future of a [`SessionService`](super::SessionService).
-    pub struct ResponseFuture<F, B: Body, E> {
+    pub struct ResponseFuture<F, E> {
         #[pin]
-        stage: Stage<F, B, E>,
+        stage: Stage<F, E>,
     }
 }
 
 pin_project! {
     #[project = StageRef]
-    enum Stage<F, B: Body, E> {
+    enum Stage<F, E> {
         Handling { #[pin] inner: F, session: Session },
-        Boxed { future: BoxFuture<'static, Outcome<B, E>> },
+        Boxed { future: BoxFuture<'static, Outcome<E>> },
     }
 }
 
-impl<F, B: Body, E> ResponseFuture<F, B, E> {
+impl<F, E> ResponseFuture<F, E> {
     #[inline]
     pub(super) fn handling(inner: F, session: Session) -> Self {
         Self { stage: Stage::Handling { inner, session } }
     }
 
-    fn boxed(future: impl Future<Output = Outcome<B, E>> + Send + 'static) -> Self {
+    fn boxed(future: impl Future<Output = Outcome<E>> + Send + 'static) -> Self {
         Self { stage: Stage::Boxed { future: Box::pin(future) } }
     }
 
     #[cold]
     pub(super) fn rejecting(error: Error) -> Self {
-        Self::boxed(async { Ok(rejected(Rejection::of_middleware(error))) })
+        Self::boxed(async { Ok(response_of(Rejection::of_middleware(error))) })
     }
 
     /// For a request that has to wait before its handler runs: for its form, or for its state.
     #[inline(never)]
-    pub(super) fn starting<S, In>(manager: Manager, mut inner: S, mut request: Request<In>) -> Self
+    pub(super) fn starting<S, In, B>(manager: Manager, mut inner: S, mut request: Request<In>) -> Self
     where
         S: Service<Request<In>, Response = Response<B>, Error = E, Future = F> + Send + 'static,
         In: Send + 'static,
         F: Future<Output = Result<Response<B>, E>> + Send,
-        B: Body<Data = Bytes, Error: Send> + Send + 'static,
+        B: Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
         E: Send,
     {
         Self::boxed(async move {
@@ -66,41 +67,41 @@ impl<F, B: Body, E> ResponseFuture<F, B, E> {
             };
             match started.await {
                 Ok(session) => Self::handling(inner.call(request), session).await,
-                Err(error) => Ok(rejected(Rejection::of_middleware(error))),
+                Err(error) => Ok(response_of(Rejection::of_middleware(error))),
             }
         })
     }
 }
 
 /// `tried` is what [`Session::try_end`] made of it.
-async fn end<B: Body>(
+async fn end(
     session: Session,
-    mut response: Response<B>,
+    mut response: Response<ResponseBody>,
     tried: Option<Result<bool, Rejection>>,
-) -> Response<ResponseBody<B>> {
+) -> Response<ResponseBody> {
     let wants_body = match tried {
         Some(ended) => ended,
         None => session.end(&mut Outbound::of(&mut response)).await,
     };
     let rejection = match wants_body {
-        Ok(false) => return response.map(ResponseBody::own),
+        Ok(false) => return response,
         Ok(true) => match Box::pin(rewritten(&session, response)).await {
             Ok(response) => return response,
             Err(rejection) => rejection,
         },
         Err(rejection) => rejection,
     };
-    let mut response = rejected(rejection);
+    let mut response = response_of(rejection);
     Box::pin(session.end_rejected(&mut Outbound::of(&mut response))).await;
     response
 }
 
-impl<F, B, E> Future for ResponseFuture<F, B, E>
+impl<F, B, E> Future for ResponseFuture<F, E>
 where
     F: Future<Output = Result<Response<B>, E>>,
-    B: Body<Data = Bytes, Error: Send> + Send + 'static,
+    B: Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
 {
-    type Output = Outcome<B, E>;
+    type Output = Outcome<E>;
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
@@ -109,10 +110,10 @@ where
                 StageRef::Handling { inner, session } => (inner, session),
                 StageRef::Boxed { future } => return future.as_mut().poll(context),
             };
-            let mut response = ready!(inner.poll(context))?;
+            let mut response = ready!(inner.poll(context))?.map(ResponseBody::new);
             let tried = session.try_end(&mut Outbound::of(&mut response));
             if let Some(Ok(false)) = tried {
-                return Poll::Ready(Ok(response.map(ResponseBody::own)));
+                return Poll::Ready(Ok(response));
             }
             let session = session.clone();
             self.set(Self::boxed(async { Ok(end(session, response, tried).await) }));

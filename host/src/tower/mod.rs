@@ -6,6 +6,7 @@ mod parts;
 
 use std::task::{Context, Poll};
 
+use axum_core::BoxError;
 use bytes::Bytes;
 use http::{Request, Response};
 use http_body::Body;
@@ -50,11 +51,11 @@ impl<S, In, Out> Service<Request<In>> for SessionService<S>
 where
     S: Service<Request<In>, Response = Response<Out>, Future: Send, Error: Send> + Clone + Send + 'static,
     In: Send + 'static,
-    Out: Body<Data = Bytes, Error: Send> + Send + 'static,
+    Out: Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
 {
-    type Response = Response<ResponseBody<Out>>;
+    type Response = Response<ResponseBody>;
     type Error = S::Error;
-    type Future = ResponseFuture<S::Future, Out, S::Error>;
+    type Future = ResponseFuture<S::Future, S::Error>;
 
     #[inline]
     fn poll_ready(&mut self, context: &mut Context<'_>) -> Poll<Result<(), S::Error>> {

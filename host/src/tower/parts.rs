@@ -4,6 +4,7 @@ use bytes::Bytes;
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, HeaderValue, Request, Response, StatusCode, Uri};
 
+use super::ResponseBody;
 use crate::{Manager, Rejection, Result, Session};
 
 crate::middleware::define_parts!();
@@ -49,8 +50,8 @@ pub(super) async fn form<B>(_: &Manager, _: &mut Request<B>) -> Option<Bytes> {
 }
 
 /// The answer to a rejection. Its cause is in the extensions, for the app's own error pages and logs.
-pub(crate) fn response_of(rejection: Rejection) -> Response<Bytes> {
-    let mut response = Response::new(Bytes::from_static(rejection.text.as_bytes()));
+pub(crate) fn response_of(rejection: Rejection) -> Response<ResponseBody> {
+    let mut response = Response::new(rejection.text.into());
     *response.status_mut() = StatusCode::from_u16(rejection.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
     response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8"));
     response.extensions_mut().insert(rejection.cause);

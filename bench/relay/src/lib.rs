@@ -1,16 +1,9 @@
 //! A plugin that passes every store call on. `run` copies its library under five names, so five files are loaded.
 
-use starch_plugin_api::{Configure, Host, Next, Reply, Result, StoreCall, StoreHook};
+use starch_plugin_api::{Configure, Next, Reply, Result, StoreCall, StoreHook};
 
+#[derive(Configure)]
 struct Relay;
-
-impl Configure for Relay {
-    type Config = ();
-
-    async fn new((): (), _: Host) -> Result<Self> {
-        Ok(Self)
-    }
-}
 
 impl StoreHook for Relay {
     async fn around(&self, call: StoreCall<'_>, next: Next<'_>) -> Result<Reply> {

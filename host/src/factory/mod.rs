@@ -1,6 +1,7 @@
 //! The factory: at start-up, turns a config into loaded plugins, built stores and one hook list for each event.
 
 mod backend;
+mod class;
 mod hints;
 mod hooks;
 mod meter;

@@ -1,23 +1,22 @@
-//! Builds a store from its table: follows aliases, creates it, and lets each store plugin wrap it.
+//! Builds a store from its table: creates it, and lets each store plugin wrap it.
 
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use serde_json::Value;
 use starch_plugin_api::wire::code::module;
 use starch_plugin_api::wire::{Answer, Message, WrapperSpec};
 use starch_plugin_api::{Capabilities, OptionSpec, Options, StoreConfig, StoreHandle};
 
 use super::backend::Backend;
+use super::class::{Class, class_spec};
 use super::options::PATH_KEY;
 use super::plugins::{Creation, object_of};
 use super::services::Services;
 use super::{Factory, Meter, Part, StoreNode, lock, typed};
-use crate::config::{StoreOptions, Table, child};
-use crate::loader::{Family, Library, stem};
+use crate::config::{StoreOptions, Table};
+use crate::loader::Library;
 use crate::{Error, Result};
 
-const MAX_ALIASES: usize = 8;
 const MAX_NESTING: usize = 16;
 
 /// Where a store stands.
@@ -32,16 +31,6 @@ pub(super) enum Position {
     },
     /// Opened by a plugin for its own use.
     Alone,
-}
-
-enum Class {
-    Library(Arc<Library>),
-    /// A store object of the embedding program.
-    Own(String, StoreHandle),
-}
-
-fn class_spec() -> OptionSpec {
-    OptionSpec::new::<String>("class", "The store's name; `starch plugins` lists them.")
 }
 
 fn table_of(config: &StoreConfig) -> Result<Table> {
@@ -101,35 +90,6 @@ impl Factory {
             }
             Ok(node)
         })
-    }
-
-    /// Replaces each alias in `table` with the store that it names.
-    async fn follow_aliases(self: &Arc<Self>, table: &mut Table, at: &str, is_within: bool) -> Result<Class> {
-        for _ in 0..MAX_ALIASES {
-            let checked = self.options(&[class_spec()], table, at).await?;
-            let name = checked.get("class").and_then(Value::as_str).unwrap_or_default();
-            if let Some((name, store)) = self.additions.stores.iter().find(|(own, _)| stem(own) == stem(name)) {
-                return Ok(Class::Own(name.clone(), store.clone()));
-            }
-            let place = self.document.place(&child(at, "class"));
-            let library = self.loader().load(Family::Store, name, &place).map_err(|problem| {
- // A store may hand its calls on to an object of the program, which is not there when the command runs.
- let own = "or have the program register it, with `Builder::store` or as a [models.NAME] of `Builder::store_model`";
- let may_be_own = is_within && !name.contains("::");
- Error::Config(if may_be_own { format!("{problem}\n  {own}") } else { problem }) })?;
-            if !library.descriptor.is_alias {
-                return Ok(Class::Library(library));
-            }
-            let specs = &library.descriptor.options;
-            let options = self.options(specs, table, at).await?;
-            let (message, services) = (Message::new(module::CREATE_STORE), Services::new(self, library.name()));
-            let creation = Creation { library: &library, message, specs, options: &options, at, services, next: None };
-            let named: Table =
-                serde_json::from_str(self.create(creation).await?.text()).map_err(|e| self.wrong(at, e))?;
-            table.retain(|key, _| specs.iter().all(|spec| spec.name != *key));
-            table.extend(named);
-        }
-        Err(self.wrong(&child(at, "class"), "its aliases form a cycle"))
     }
 
     fn wrappers(&self, position: &Position) -> impl Iterator<Item = (&Library, &WrapperSpec)> {

@@ -131,7 +131,7 @@ impl Manager {
         &self.0.product.pipeline
     }
 
-    /// See [`Inner::stamp_keys`].
+    #[inline]
     pub(crate) fn stamp_keys(&self) -> &[String; 3] {
         &self.0.stamp_keys
     }

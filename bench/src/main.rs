@@ -12,6 +12,7 @@ mod report;
 mod series;
 mod server;
 mod service;
+mod ticks;
 
 use std::time::Instant;
 
@@ -23,6 +24,7 @@ use direct::{Case, Direct};
 use measures::Measure;
 use plan::Plan;
 use report::Report;
+use ticks::Ticks;
 
 /// Measures Starch beside its peers, and prints Markdown tables.
 #[derive(Parser)]
@@ -72,7 +74,7 @@ fn main() -> Result<()> {
 }
 
 fn measure(cli: &Cli) -> Result<()> {
-    let plan = Plan::new(cli.smoke)?;
+    let (plan, start) = (Plan::new(cli.smoke)?, Ticks::now()?);
     let mut report = Report::new(!cli.smoke);
     let measures = if cli.measures.is_empty() { Measure::value_variants() } else { &cli.measures };
     let mut failed = Vec::new();
@@ -87,10 +89,11 @@ fn measure(cli: &Cli) -> Result<()> {
             }
         }
     }
-    println!("{}\n{}\n{}{}", page::setting()?, report.goals(), report.tables, report.sizing);
+    let setting = page::setting(start)?;
+    println!("{setting}\n{}\n{}{}", report.goals(), report.tables, report.sizing);
     ensure!(failed.is_empty(), "these measures failed: {failed:?}");
     if cli.measures.is_empty() {
-        eprintln!("wrote {} and its chart", page::write(&report, cli.write_docs)?.display());
+        eprintln!("wrote {} and its chart", page::write(&setting, &report, cli.write_docs)?.display());
     }
     Ok(())
 }

@@ -10,6 +10,7 @@ use crate::chart;
 use crate::databases::postgres_program;
 use crate::report::Report;
 use crate::server::{field_of, output_of};
+use crate::ticks::Ticks;
 
 const PAGE: &str = "performance.md";
 const CHART: &str = "performance.svg";
@@ -28,15 +29,17 @@ fn peer(name: &str) -> Result<String> {
     Ok(format!("{name} {}", version.with_context(|| format!("{name} is not in Cargo.lock"))?))
 }
 
-/// The hardware and the versions.
-pub fn setting() -> Result<String> {
+/// The hardware and the versions, for a run that began at `start`.
+pub fn setting(start: Ticks) -> Result<String> {
     let processor = field_of("/proc/cpuinfo", "model name").unwrap_or_else(|_| std::env::consts::ARCH.to_owned());
     let kibibytes: f64 = field_of("/proc/meminfo", "MemTotal")?.trim_end_matches(" kB").parse()?;
     Ok(format!(
-        "- Hardware: {} cores of {processor}, {:.0} GiB, Linux.\n- Software: Rust {}, Redis {}, PostgreSQL {}.\n\
+        "- Hardware: {} cores of {processor}, {:.0} GiB, Linux. Steal time was {:.0}% of this run.\n\
+         - Software: Rust {}, Redis {}, PostgreSQL {}.\n\
          - Peers: {}.\n",
         std::thread::available_parallelism()?,
         kibibytes / f64::from(1 << 20),
+        Ticks::now()?.percent_stolen_since(start),
         version_of("rustc")?,
         version_of("redis-server")?,
         version_of(postgres_program("postgres"))?,
@@ -52,9 +55,9 @@ fn replace(page: &str, block: &str, text: &str) -> Result<String> {
 }
 
 /// Writes the page and its chart: in place, or else as a preview beside this program.
-pub fn write(report: &Report, in_place: bool) -> Result<PathBuf> {
+pub fn write(setting: &str, report: &Report, in_place: bool) -> Result<PathBuf> {
     let docs = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("docs");
-    let results = format!("{}\n![Bar charts of the medians below]({CHART})\n\n{}", setting()?, report.goals());
+    let results = format!("{setting}\n![Bar charts of the medians below]({CHART})\n\n{}", report.goals());
     let mut page = fs::read_to_string(docs.join(PAGE)).with_context(|| format!("cannot read docs/{PAGE}"))?;
     for (block, text) in [("results", &results), ("tables", &report.tables), ("sizing", &report.sizing)] {
         page = replace(&page, block, text)?;

@@ -16,7 +16,7 @@ use crate::plan::Plan;
 use crate::report::Report;
 
 /// The rounds of a measure under `wrk`.
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 11;
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 pub enum Measure {

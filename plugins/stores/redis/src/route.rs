@@ -2,9 +2,7 @@
 //!
 //! A write is repeated only if it never left, or if a server refused it. One whose reply is lost is an error.
 
-use std::future::poll_fn;
 use std::sync::Arc;
-use std::task::Poll;
 use std::time::Duration;
 
 use redis::aio::ConnectionManager;
@@ -38,23 +36,8 @@ enum Failure {
     Retry(Error, Option<Redirect>),
 }
 
-/// Lets the caller's executor run its other ready tasks first. Their commands then leave together, where each would
-/// otherwise wake the connection's thread, and cost it and the server a write and a read.
-async fn join_a_batch() {
-    let mut has_waited = false;
-    poll_fn(|context| {
-        if std::mem::replace(&mut has_waited, true) {
-            return Poll::Ready(());
-        }
-        context.waker().wake_by_ref();
-        Poll::Pending
-    })
-    .await;
-}
-
 impl Servers {
     pub async fn run(&self, key: Key<'_>, request: &Request) -> Result<Value> {
-        join_a_batch().await;
         let (mut pauses, mut redirect) = (PAUSES.iter(), None);
         loop {
             match (self.attempt(key.as_str(), request, redirect).await, pauses.next()) {

@@ -19,7 +19,7 @@ pub fn measure(plan: &Plan, report: &mut Report) -> Result<()> {
     let mut rows = Vec::new();
     for (name, store) in [("memory", MEMORY), ("Redis", &redis.store)] {
         let server = service::seeded(plan, store)?;
-        let samples = plan.interleave(ROUNDS - 2, &scripts, |script| {
+        let samples = plan.interleave(ROUNDS, &scripts, |script| {
             let before = store_calls(&server)?;
             let burst = Load { server: &server, script, connections: WRITERS }.run(plan)?;
             let calls = (store_calls(&server)? - before) / burst.requests;

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::ROUNDS;
+use super::{JUDGED_ROUNDS, ROUNDS};
 use crate::apps::{App, MEMORY};
 use crate::chart::{Pair, Panel};
 use crate::load::{Load, Script, cells, head, rate};
@@ -43,7 +43,7 @@ pub fn beside_nothing(plan: &Plan, report: &mut Report) -> Result<()> {
     let (setup, whole) = (Setup::new(plan)?, service::finish_whole(plan, 0..plan.sessions)?);
     let [nothing, begin, finish] = setup.loads(CONNECTIONS);
     let loads = [nothing, begin, finish, Load { script: &whole, ..finish }];
-    let [nothing, begin, finish, whole] = plan.interleave(ROUNDS + 2, &loads, |load| load.run(plan))?;
+    let [nothing, begin, finish, whole] = plan.interleave(JUDGED_ROUNDS, &loads, |load| load.run(plan))?;
 
     let other = (NOTHING, rate(&nothing).median());
     let (mut rows, mut pairs) = (vec![cells(&[NOTHING], &nothing, &[])], Vec::new());
@@ -67,7 +67,7 @@ pub fn more_connections(plan: &Plan, report: &mut Report) -> Result<()> {
     let setup = Setup::new(plan)?;
     let (few, many) = (setup.loads(CONNECTIONS), setup.loads(10 * CONNECTIONS));
     let loads = [few[0], many[0], few[1], many[1], few[2], many[2]];
-    let samples = plan.interleave(ROUNDS - 2, &loads, |load| load.run(plan))?;
+    let samples = plan.interleave(ROUNDS, &loads, |load| load.run(plan))?;
 
     let mut rows = Vec::new();
     for (name, pair) in [NOTHING, "`/begin`", "`/finish`"].into_iter().zip(samples.chunks(2)) {

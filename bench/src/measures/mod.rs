@@ -16,7 +16,10 @@ use crate::plan::Plan;
 use crate::report::Report;
 
 /// The rounds of a measure under `wrk`.
-const ROUNDS: usize = 11;
+const ROUNDS: usize = 9;
+
+/// The rounds of one that has a goal. A single round can be a third off, and some margins are a few percent.
+const JUDGED_ROUNDS: usize = 31;
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 pub enum Measure {

@@ -37,7 +37,7 @@ pub fn measure(plan: &Plan, report: &mut Report) -> Result<()> {
     for (name, script) in [("`/begin`", service::begin as fn(_, _) -> _), ("`/finish`", service::finish)] {
         // Two wrks in either case, each with half of the sessions and the connections.
         let halves = [script(plan, 0..plan.sessions / 2)?, script(plan, plan.sessions / 2..plan.sessions)?];
-        let samples = plan.interleave(ROUNDS - 2, &[[&first, &first], [&first, &second]], |servers| {
+        let samples = plan.interleave(ROUNDS, &[[&first, &first], [&first, &second]], |servers| {
             let load =
                 |half: usize| Load { server: servers[half], script: &halves[half], connections: CONNECTIONS / 2 };
             let (before, burst, after) = (counters()?, run_together(plan, &[0, 1].map(load), || Ok(()))?, counters()?);

@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use starch_bench_workload::CART_ITEMS;
 
-use super::ROUNDS;
+use super::JUDGED_ROUNDS;
 use crate::apps::App;
 use crate::chart::{Pair, Panel};
 use crate::databases::Database;
@@ -62,7 +62,7 @@ fn compare(
     for Match { framework, starch, peer: (peer_name, peer) } in matches {
         let (starch, peer) = (Site::start(plan, *starch, &database.store)?, Site::start(plan, *peer, &database.url)?);
         for (case, loads) in ["read", "write"].into_iter().zip(starch.loads().into_iter().zip(peer.loads())) {
-            let [starch, peer] = plan.interleave(ROUNDS, &loads.into(), |load: &Load<'_>| load.run(plan))?;
+            let [starch, peer] = plan.interleave(JUDGED_ROUNDS, &loads.into(), |load: &Load<'_>| load.run(plan))?;
             let (label, other) = (format!("{framework}, {case}"), (*peer_name, rate(&peer).median()));
             report.find(Finding {
                 measure: &format!("{title}: {label}"),

@@ -21,6 +21,11 @@ impl<S: Flows> Tokens<S> {
         self.0.invoke("token.validate", json!({"token": token})).await
     }
 
+    /// Drops every unused token. An app with a login of its own calls this there.
+    pub async fn clear(self) -> Result<()> {
+        self.0.invoke("token.clear", ()).await
+    }
+
     /// The form field that carries a token: the option `request_name`.
     pub async fn field_name(self) -> Result<String> {
         self.0.invoke("token.name", ()).await

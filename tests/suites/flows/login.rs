@@ -54,6 +54,17 @@ fn a_wrong_password_an_unknown_user_and_an_inactive_user_get_the_same_null() {
 }
 
 #[test]
+fn a_token_from_before_a_login_is_good_only_if_the_login_failed() {
+    let site = Site::start();
+    let mut visitor = site.visitor();
+    let [first, second] = [(); 2].map(|()| json!({"token": visitor.ask("token.create")}));
+    visitor.login("ann", "wrong");
+    assert_eq!(visitor.call("token.validate", first), true);
+    visitor.login("ann", "mypass");
+    assert_eq!(visitor.call("token.validate", second), false);
+}
+
+#[test]
 fn logout_clears_the_state_and_changes_its_id() {
     let site = Site::start();
     let mut visitor = site.logged_in("ann");

@@ -32,6 +32,9 @@ async fn flash_status_and_tokens_have_types() -> Result<()> {
 
     let token = state.tokens().create().await?;
     assert!(state.tokens().validate(&token).await? && !state.tokens().validate(&token).await?);
+    let token = state.tokens().create().await?;
+    state.tokens().clear().await?;
+    assert!(!state.tokens().validate(&token).await?);
     Ok(())
 }
 

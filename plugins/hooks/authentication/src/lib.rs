@@ -53,19 +53,19 @@ impl Configure for Authentication {
     }
 }
 
-/// Tells the plugin that lists a user's sessions, if there is one.
-async fn track(state: &mut State<'_>, label: Option<String>) -> Result<()> {
-    match state.call(Login::TRACK, &json!({"label": label})).await {
-        // These arguments are right, so it is the method that is unknown.
+/// Calls another plugin's method, if that plugin is listed.
+async fn notify(state: &mut State<'_>, method: &str, args: Value) -> Result<()> {
+    match state.call(method, &args).await {
+        // The arguments are right, so it is the method that is unknown.
         Err(error) if error.kind() == ErrorKind::Invalid => Ok(()),
-        tracked => tracked.map(drop),
+        called => called.map(drop),
     }
 }
 
 /// Ends the login, and drops all that the state holds.
 async fn forget_user(state: &mut State<'_>) -> Result<()> {
     state.remove(Login::KEY)?;
-    track(state, None).await?;
+    notify(state, Login::TRACK, json!({})).await?;
     state.clear()
 }
 
@@ -89,8 +89,10 @@ impl Authentication {
         if Login::of(state)?.is_some_and(|former| former != login) {
             forget_user(state).await?;
         }
+        // Whoever planted the old id could have fetched tokens with it.
+        notify(state, "token.clear", json!({})).await?;
         state.insert(Login::KEY, login)?;
-        track(state, label).await?;
+        notify(state, Login::TRACK, json!({"label": label})).await?;
         state.reset_id()?;
         Ok(Some(user))
     }

@@ -41,6 +41,7 @@ impl Methods for RequestToken {
     const METHODS: &'static [(&'static str, &'static str)] = &[
         ("token.create", "Returns a new token."),
         ("token.validate", "{token}, or a form's fields: uses the token up, and says whether it was good."),
+        ("token.clear", "Drops every unused token. ::Authentication calls it at each login."),
         ("token.name", "The form field that carries a token."),
     ];
 
@@ -53,6 +54,7 @@ impl Methods for RequestToken {
                 let token = fields.get(&self.config.request_name).or_else(|| fields.get("token"));
                 Json::of(token.and_then(|token| tokens.take(token.as_str())).is_some())
             }
+            "token.clear" => return state.remove(&self.key).and_then(Json::of),
             "token.name" => Json::of(&self.config.request_name),
             _ => Err(Error::unsupported(method)),
         };

@@ -19,7 +19,8 @@
 //! The futures run under any executor; [`blocking`] serves programs that have none. [`cycle`] is the request cycle
 //! that the HTTP service and all middleware are built on.
 //!
-//! The features `tower`, `axum` and `actix` add middleware, which gives handlers a `Session`.
+//! The features `tower`, `axum` and `actix` add middleware, which gives handlers a `Session`. The feature `service`
+//! adds `Server`.
 
 #[cfg(feature = "actix")]
 pub mod actix;
@@ -53,5 +54,7 @@ pub use manager::{Builder, Manager, StateId};
 #[cfg(feature = "middleware")]
 pub use middleware::{Rejection, Session};
 pub use models::{Model, Models};
+#[cfg(feature = "service")]
+pub use service::Server;
 pub use starch_plugin_api::{self as plugin_api, Expires};
 pub use state::{Draft, Saved, State};

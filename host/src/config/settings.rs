@@ -112,6 +112,7 @@ pub struct ServiceOptions {
     #[option(default = 60)]
     pub reap_interval: Seconds,
     /// The number of threads. The default is one for each core.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub workers: Option<NonZeroUsize>,
     /// Check the shape of each response, and answer 500 instead of a wrong one.
     #[serde(default)]

@@ -6,6 +6,7 @@ mod cases;
 mod commands;
 mod config;
 mod cookies;
+mod embedded;
 mod loading;
 mod memory;
 mod panics;

@@ -3,3 +3,7 @@
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/states.md")]
 struct States;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/service.md")]
+struct Service;

@@ -6,6 +6,8 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::thread;
 
+use crate::uninterrupted;
+
 /// Passes connections on to a server, until it is told to fail them.
 pub struct Relay {
     port: u16,
@@ -86,7 +88,7 @@ fn pump(from: &TcpStream, to: &TcpStream, passes: impl Fn(&[u8]) -> Option<bool>
     let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
     thread::spawn(move || {
         let mut chunk = [0; 65_536];
-        while let Ok(length @ 1..) = from.read(&mut chunk) {
+        while let Ok(length @ 1..) = uninterrupted(|| from.read(&mut chunk)) {
             match passes(&chunk[..length]) {
                 Some(true) if to.write_all(&chunk[..length]).is_ok() => {}
                 Some(false) => {}

@@ -6,7 +6,7 @@ use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::time::Duration;
 
-use starch_tests::{Answer, Client};
+use starch_tests::{Answer, Client, uninterrupted};
 
 const PATIENCE: Option<Duration> = Some(Duration::from_secs(60));
 
@@ -82,6 +82,38 @@ impl Wire {
 
     /// Waits for the next byte, and says whether the connection ended instead.
     pub fn ends(&mut self) -> bool {
-        self.stream.fill_buf().unwrap().is_empty()
+        uninterrupted(|| self.stream.fill_buf().map(<[u8]>::is_empty)).unwrap()
     }
+}
+
+#[test]
+fn a_signal_does_not_cut_short_the_wait_for_a_connections_end() {
+    /// Every other read is interrupted.
+    struct Signalled(UnixStream, bool);
+
+    impl Read for Signalled {
+        fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+            self.1 = !self.1;
+            if self.1 { Err(std::io::ErrorKind::Interrupted.into()) } else { self.0.read(buffer) }
+        }
+    }
+
+    impl Write for Signalled {
+        fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+            self.0.write(bytes)
+        }
+
+        fn flush(&mut self) -> std::io::Result<()> {
+            self.0.flush()
+        }
+    }
+
+    let (near, mut far) = UnixStream::pair().unwrap();
+    let mut wire = Wire { stream: BufReader::new(Box::new(Signalled(near, false))), head: String::new() };
+    far.write_all(b"HTTP/1.1 204 No Content\r\n\r\n").unwrap();
+    drop(far);
+
+    assert!(!wire.ends());
+    assert_eq!(wire.answer().status, 204);
+    assert!(wire.ends());
 }

@@ -2,6 +2,7 @@ use std::net::UdpSocket;
 use std::time::Duration;
 
 use starch::Manager;
+use starch_tests::uninterrupted;
 
 use crate::rig::{Rig, sign_in, user_of};
 
@@ -21,7 +22,7 @@ impl Server {
         self.0.send_to(b"end", self.0.local_addr().unwrap()).unwrap();
         let receive = || {
             let mut packet = [0; 512];
-            let length = self.0.recv(&mut packet).unwrap();
+            let length = uninterrupted(|| self.0.recv(&mut packet)).unwrap();
             let (name, value) = str::from_utf8(&packet[..length]).unwrap().split_once(':')?;
             let (milliseconds, kind) = value.split_once('|').unwrap();
             milliseconds.parse::<u64>().unwrap();

@@ -41,6 +41,8 @@ pub mod json;
 mod loader;
 mod manager;
 #[cfg(feature = "middleware")]
+// With no framework, only `Session`'s methods are in use: by a library whose users choose the framework.
+#[cfg_attr(not(any(feature = "tower", feature = "actix")), allow(dead_code, unused_imports, unused_macros))]
 mod middleware;
 mod models;
 #[cfg(feature = "service")]

@@ -62,7 +62,7 @@ impl Manager {
         Models { manager: self.clone(), made: self.product().models.0.iter().map(|_| OnceLock::new()).collect() }
     }
 
-    #[cfg(feature = "middleware")]
+    #[cfg(any(feature = "tower", feature = "actix"))]
     #[inline]
     pub(crate) fn has_models(&self) -> bool {
         !self.product().models.0.is_empty()

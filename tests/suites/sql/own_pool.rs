@@ -25,12 +25,28 @@ async fn a_store_on_the_programs_pool_keeps_the_contract_and_answers_queries(dat
             exercise(&database, async |options| starch_store_postgres::with_pool(pool.clone(), options).await).await;
         }
         Database::MySql(_) => {
-            let pool = mysql_async::Pool::new(location.as_str());
+            // As one item, since the driver runs a list from its end.
+            let pool_with = |setup: &[&str]| {
+                mysql_async::Pool::new(
+                    mysql_async::OptsBuilder::from_opts(location.as_str()).setup(vec![setup.join("; ")]),
+                )
+            };
+            let pool = pool_with(&["SET NAMES utf8mb4"]);
             exercise(&database, async |options| starch_store_mysql::with_pool(pool.clone(), options).await).await;
 
-            let lax = mysql_async::OptsBuilder::from_opts(location.as_str()).setup(vec!["SET sql_mode = ''"]);
-            let refused = starch_store_mysql::with_pool(mysql_async::Pool::new(lax), &SqlOptions::default()).await;
-            assert!(refused.is_err_and(|error| error.message().contains("strict")));
+            let options = SqlOptions::default();
+            for (fault, named) in [
+                ("SET autocommit = 0", "autocommit off"),
+                ("SET sql_mode = ''", "an sql_mode that is not strict"),
+                ("SET NAMES latin1", "the character set latin1"),
+            ] {
+                let refused = starch_store_mysql::with_pool(pool_with(&["SET NAMES utf8mb4", fault]), &options).await;
+                let error = refused.err().expect(fault).to_string();
+                assert!(error.contains(named), "{error}");
+
+                let cure = error.split('`').nth(1).unwrap();
+                starch_store_mysql::with_pool(pool_with(&["SET NAMES utf8mb4", fault, cure]), &options).await.unwrap();
+            }
         }
     }
 }

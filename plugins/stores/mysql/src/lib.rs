@@ -2,6 +2,7 @@
 
 mod failure;
 mod pool;
+mod settings;
 mod values;
 
 pub use mysql_async;
@@ -11,6 +12,8 @@ use starch_plugin_api::{Error, Host, Result, Store, Value, export_store, within}
 pub use starch_store_sql::SqlOptions;
 use starch_store_sql::server::ServerConfig;
 use starch_store_sql::{Database, Dialect, Failure, Open, Param, Row, SqlStore};
+
+use crate::settings::Settings;
 
 /// Room in a packet for what surrounds the values.
 const PACKET_OVERHEAD: usize = 128;
@@ -35,15 +38,15 @@ struct MySqlDatabase {
 impl MySqlDatabase {
     /// Makes the first connection, so that a wrong address or password shows at start-up.
     async fn on(pool: Pool, server: String, options: &SqlOptions) -> Result<Self> {
-        const SETTINGS: &str = "SELECT @@max_allowed_packet, \
-             @@autocommit AND @@sql_mode LIKE '%STRICT%' AND @@character_set_client = 'utf8mb4'";
-        let ask = async { pool.get_conn().await?.query_first::<(usize, bool), _>(SETTINGS).await };
-        let settings = within(options.call_timeout, async { ask.await.map_err(failure::explain) }).await;
-        match settings.map_err(|error| error.context(format_args!("cannot connect to {server}")))? {
-            Some((max_packet, true)) => Ok(Self { pool, server, max_packet, table: options.table.clone() }),
-            // Without these, a write could be lost, cut short or garbled with no error.
-            _ => Err(Error::invalid("the pool's connections need autocommit, a strict sql_mode and utf8mb4")),
-        }
+        const SETTINGS: &str = "SELECT @@max_allowed_packet, @@autocommit, @@sql_mode, @@character_set_client";
+        let ask = async { pool.get_conn().await?.query_first(SETTINGS).await };
+        let row = within(options.call_timeout, async { ask.await.map_err(failure::explain) }).await;
+        let row = row.map_err(|error| error.context(format_args!("cannot connect to {server}")))?;
+        let Some((max_packet, autocommit, sql_mode, character_set)) = row else {
+            return Err(Error::invalid(format!("{server} did not report its settings")));
+        };
+        Settings { autocommit, sql_mode, character_set }.check()?;
+        Ok(Self { pool, server, max_packet, table: options.table.clone() })
     }
 
     async fn connection(&self) -> Result<Conn, Failure> {

@@ -11,7 +11,7 @@ use tempfile::TempDir;
 
 use crate::{Process, Ran, Signal, certificates, free_port, procfs, wait_until};
 
-/// The password of the user `starch`, on PostgreSQL and on MariaDB.
+/// The password of the user `starch`, on PostgreSQL and on MySQL.
 pub const PASSWORD: &str = "open-sesame-4711";
 
 /// Who runs a server in place of root, which database servers refuse to run as.

@@ -1,5 +1,6 @@
-//! A private MariaDB server.
+//! A private MariaDB server, or MySQL itself if `STARCH_TEST_MYSQL` names the folder of its programs.
 
+use std::env;
 use std::ops::{Deref, DerefMut};
 use std::path::Path;
 use std::process::Command;
@@ -7,7 +8,47 @@ use std::process::Command;
 use super::daemon::{Daemon, PASSWORD, Template};
 use crate::{Ran, Signal};
 
+const FOLDER: &str = "STARCH_TEST_MYSQL";
+
 static TEMPLATE: Template = Template::new();
+
+/// The programs of one of the two servers, and the options that only it takes.
+struct Flavour {
+    installer: String,
+    server: String,
+    client: String,
+    install: &'static [&'static str],
+    small: &'static str,
+    without_tls: &'static str,
+}
+
+impl Flavour {
+    fn chosen() -> Self {
+        match env::var(FOLDER) {
+            Ok(folder) => Self {
+                installer: format!("{folder}/mysqld"),
+                server: format!("{folder}/mysqld"),
+                client: format!("{folder}/mysql"),
+                install: &["--initialize-insecure"],
+                small: "--innodb-redo-log-capacity=16M\n--mysqlx=OFF",
+                without_tls: "--tls-version=",
+            },
+            Err(_) => Self {
+                installer: "mariadb-install-db".into(),
+                server: if Path::new("/usr/sbin/mariadbd").exists() { "/usr/sbin/mariadbd" } else { "mariadbd" }.into(),
+                client: "mariadb".into(),
+                install: &["--auth-root-authentication-method=normal", "--skip-test-db"],
+                small: "--innodb-log-file-size=16M",
+                without_tls: "--skip-ssl",
+            },
+        }
+    }
+}
+
+/// The one of two values that is for the server under test.
+pub fn mariadb_or_mysql<T>(mariadb: T, mysql: T) -> T {
+    if env::var(FOLDER).is_ok() { mysql } else { mariadb }
+}
 
 /// A server with the user `starch`, who may do anything, and the database `starch`. [`Daemon`] has its faults.
 pub struct MySql(Daemon);
@@ -24,28 +65,29 @@ impl MySql {
     }
 
     fn launch(tls: bool) -> Self {
+        let Flavour { installer, server, install, small, without_tls, .. } = Flavour::chosen();
         let mut daemon = Daemon::prepare("ready for connections", Signal::Kill);
         let (folder, port) = (daemon.folder().display().to_string(), daemon.port());
         let storage = format!(
             "--no-defaults\n--datadir={folder}/data\n--tmpdir={folder}\n--skip-name-resolve\n\
-             --innodb-log-file-size=16M\n--innodb-buffer-pool-size=32M"
+             --innodb-buffer-pool-size=32M\n{small}"
         );
-        let setup = ["--auth-root-authentication-method=normal", "--skip-test-db"];
-        daemon.install(&TEMPLATE, daemon.command("mariadb-install-db").args(storage.lines()).args(setup));
-        let program = if Path::new("/usr/sbin/mariadbd").exists() { "/usr/sbin/mariadbd" } else { "mariadbd" };
+        daemon.install(&TEMPLATE, daemon.command(&installer).args(storage.lines()).args(install));
         let mut command =
-            format!("{program}\n{storage}\n--bind-address=127.0.0.1\n--port={port}\n--socket={folder}/socket");
+            format!("{server}\n{storage}\n--bind-address=127.0.0.1\n--port={port}\n--socket={folder}/socket");
         if tls {
             daemon.issue_certificates();
             command += &format!(
                 "\n--ssl-ca={folder}/ca.pem\n--ssl-cert={folder}/server.pem\n--ssl-key={folder}/server.key\n\
                  --require-secure-transport"
             );
+        } else {
+            command += &format!("\n{without_tls}");
         }
         daemon.launch(command.lines().map(str::to_owned).collect());
         let server = Self(daemon);
         Ran::of(server.client().arg(format!(
-            "CREATE DATABASE starch; GRANT ALL ON *.* TO starch IDENTIFIED BY '{PASSWORD}'; \
+            "CREATE DATABASE starch; CREATE USER starch IDENTIFIED BY '{PASSWORD}'; GRANT ALL ON *.* TO starch; \
              CREATE USER client REQUIRE X509; GRANT ALL ON starch.* TO client"
         )))
         .success();
@@ -53,7 +95,7 @@ impl MySql {
     }
 
     fn client(&self) -> Command {
-        let mut client = Command::new("mariadb");
+        let mut client = Command::new(Flavour::chosen().client);
         client.args(["--no-defaults", "--default-character-set=utf8mb4", "-uroot", "-NBr", "--socket"]);
         client.arg(self.folder().join("socket")).arg("-e");
         client

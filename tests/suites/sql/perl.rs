@@ -2,6 +2,7 @@
 
 use serde_json::{Map, Value, json};
 use starch_tests::servers::PASSWORD;
+use starch_tests::servers::mysql::mariadb_or_mysql;
 use starch_tests::{Sandbox, case, store_suite};
 
 use crate::config::refuses;
@@ -75,14 +76,20 @@ fn a_mysql_table_that_ignores_case_still_compares_records_exactly_and_uses_its_i
 
     let rows: Vec<_> = (0..2000).map(|number| format!("('filler:{number}','{{}}',0)")).collect();
     database.sql(&format!("INSERT INTO starch_states VALUES {}", rows.join(",")));
-    database.sql("SET GLOBAL userstat = 1");
+    let (start_counting, rows_read) = mariadb_or_mysql(
+        ("SET GLOBAL userstat = 1", "SELECT rows_read FROM information_schema.table_statistics"),
+        (
+            "TRUNCATE performance_schema.table_io_waits_summary_by_table",
+            "SELECT rows_fetched FROM sys.schema_table_statistics",
+        ),
+    );
+    database.sql(start_counting);
     for _ in 0..2 {
         sandbox.run(&["state", "set", "someone", r#"{"n":1}"#]).success();
         sandbox.run(&["state", "delete", "someone"]).success();
     }
-    let read =
-        database.sql("SELECT rows_read FROM information_schema.table_statistics WHERE table_name = 'starch_states'");
-    assert!(read.parse::<u32>().unwrap() < 100, "{read} rows were read");
+    let read: u32 = database.sql(&format!("{rows_read} WHERE table_name = 'starch_states'")).parse().unwrap();
+    assert!((1..100).contains(&read), "{read} rows were read");
 }
 
 on!(postgres, mysql: a_dsn_can_name_a_unix_socket);

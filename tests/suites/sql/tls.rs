@@ -2,6 +2,7 @@
 
 use serde_json::json;
 use starch_tests::Sandbox;
+use starch_tests::servers::mysql::mariadb_or_mysql;
 
 use crate::config::refuses;
 use crate::database::Database;
@@ -18,7 +19,8 @@ fn the_store_encrypts_and_checks_the_server_as_far_as_it_is_told(mut database: D
         assert_eq!(with_query(query).serve().begin(&id)["data"], json!({"n": 1}), "{query}");
     }
 
-    refuses(&with_query("sslmode=disable"), &[database.pick(["", "no encryption", "denied"])]);
+    let unencrypted = database.pick(["", "no encryption", mariadb_or_mysql("denied", "insecure transport")]);
+    refuses(&with_query("sslmode=disable"), &[unencrypted]);
     refuses(&with_query("sslmode=verify-full"), &["invalid peer certificate"]);
     refuses(&with_query(&format!("sslmode=require&sslrootcert={folder}/client.pem")), &["invalid peer certificate"]);
     refuses(&database.sandbox_at(&url.replace("127.0.0.1", "localhost"), &trusting), &["not valid for name"]);

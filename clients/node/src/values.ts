@@ -3,6 +3,8 @@
 const MAX_DEPTH = 100;
 const NUMBER = /^-?(0|[1-9]\d*)(?:\.(\d+))?(?:[eE]([+-]?\d+))?$/;
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|[-\d][\d.eE+-]*/g;
+// With the `u` flag a pair counts as one character, so only half of one matches.
+const LONE_SURROGATE = /\p{Surrogate}/u;
 
 /** How each parsed object or array spelled numbers such as `1.0`, which other languages tell from `1`. */
 const spellings = new WeakMap<object, Map<string, string>>();
@@ -113,7 +115,7 @@ function encode(value: unknown, depth: number): string {
       if (!Number.isFinite(value)) throw new TypeError(`${value} is not a JSON number`);
       return String(value);
     case "string":
-      if (!value.isWellFormed()) throw new TypeError("a lone surrogate is not Unicode text");
+      if (LONE_SURROGATE.test(value)) throw new TypeError("a lone surrogate is not Unicode text");
       return JSON.stringify(value);
     case "object":
       return encodeObject(value, depth + 1);

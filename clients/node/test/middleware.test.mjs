@@ -24,17 +24,21 @@ assert.ok(url, "the service did not start");
 service.stderr.resume();
 const client = new Client({ url });
 
+/** Debian's Node 18 has no `getSetCookie`. A comma that no `name=` follows is part of a date. */
+const setCookies = (response) => response.headers.get("set-cookie")?.split(/, (?=\w+=)/) ?? [];
+
 /** Serves one request, and gives its response, its body and the session that its cookie opens. */
 async function visit(...handlers) {
   const server = express().set("env", "test").use(handlers).listen(0, "127.0.0.1");
   await once(server, "listening");
   try {
     const response = await fetch(`http://127.0.0.1:${server.address().port}`);
-    const session = client.session(response.headers.getSetCookie().flatMap((line) => ["Cookie", line.split(";")[0]]));
+    const session = client.session(setCookies(response).flatMap((line) => ["Cookie", line.split(";")[0]]));
     await session.load();
     return { response, body: await response.text(), stored: { ...session.data } };
   } finally {
-    server.close().closeAllConnections();
+    server.close();
+    server.closeAllConnections();
   }
 }
 
@@ -50,7 +54,7 @@ test("headers given to writeHead do not displace the cookie, in any of their for
     const handler = (req, res) => res.writeHead(201, "Made", headers).end("ok");
     const { response, body, stored } = await visit(starch({ client }), writing, handler);
     assert.deepEqual([response.status, response.statusText, body, stored], [201, "Made", "ok", { seen: true }]);
-    assert.equal(response.headers.getSetCookie()[0], "a=1");
+    assert.equal(setCookies(response)[0], "a=1");
   }
 });
 

@@ -61,6 +61,13 @@ test("what JSON would lose is refused", () => {
   assert.throws(() => new ExactNumber('1,"admin":true'), TypeError);
 });
 
+test("a surrogate pair is text, and either half alone is refused", () => {
+  assert.equal(stringify("a\ud83d\ude00b"), '"a\u{1f600}b"');
+  for (const text of ["a\ud83d", "\ude00b", "\ude00\ud83d"]) {
+    assert.throws(() => stringify(text), /lone surrogate/);
+  }
+});
+
 test("a malformed number is refused, and never read as another", () => {
   for (const text of ["[01]", "[5,01]", "--1", "[5,--1]", "[5,6,1.5.5]", "-", "1e"]) {
     assert.throws(() => parse(text), SyntaxError, text);

@@ -29,7 +29,7 @@ impl Redis {
         Self::with_config("")
     }
 
-    /// A server that has every write on disk before it replies, and so survives a [`crash`](Self::crash).
+    /// A server that has every write in its log before it replies, and so survives a [`crash`](Self::crash).
     pub fn durable() -> Self {
         Self::with_config("appendonly yes\nappendfsync always")
     }
@@ -40,7 +40,7 @@ impl Redis {
     }
 
     fn launch(lines: &str, flags: &'static [&'static str]) -> Self {
-        let (folder, port) = (TempDir::new().unwrap(), free_port());
+        let (folder, port) = (folder_in_memory(), free_port());
         let saving = if flags.is_empty() { "save \"\"\nrepl-diskless-sync-delay 0" } else { "" };
         let config = format!("bind 127.0.0.1\nport $PORT\n{saving}\n{lines}\n").replace("$PORT", &port.to_string());
         std::fs::write(folder.path().join("redis.conf"), config).unwrap();
@@ -89,6 +89,12 @@ impl Redis {
     pub fn restart(&mut self) {
         self.process = run(self.folder.path(), self.flags);
     }
+}
+
+/// Sentinels and Cluster nodes sync their config at each change. On a busy disk that can stall one for 2 s, after which
+/// a Sentinel refuses to fail over for 30 s.
+fn folder_in_memory() -> TempDir {
+    TempDir::new_in("/dev/shm").or_else(|_| TempDir::new()).unwrap()
 }
 
 #[track_caller]

@@ -2,7 +2,20 @@
 
 Each app runs a posted list of steps, and answers with a list of their results:
 read, id, degraded, set KEY VALUE, unset KEY, push KEY VALUE (onto the list at KEY.items), unstorable KEY, save, reload,
-expires SECONDS, reset_id, delete, call METHOD ARGS, header NAME VALUE, status CODE, crash.
+expires SECONDS, reset_id, delete, call METHOD ARGS, header NAME VALUE, status CODE, crash, and these:
+
+meta                          the object {stored, replaced, created, modified, expires, persistent}
+persistent BOOL               set_persistent; its outcome
+touch, create                 their outcome
+regenerate                    null
+add KEY INTEGER               the new value
+expect OBJECT                 a save that expects these values; its outcome, or "conflict" for the conflict error
+lock NAME SECONDS WAIT STEPS  runs the list of steps inside the lock block; the list of their results
+late KEY VALUE                null; sets the key once the response has begun, before it ends, and does not save
+lost_writes                   [the client's `lost_writes`, how often its `on_lost_write` has been called]
+
+The log has "lost" for a lost write, "upgrade" and the call's name (in snake or camel case) for a call that a 1.0
+service lacks, the lock's name for a wait that runs out, and "cookie_secure" for a Secure cookie over plain HTTP.
 """
 
 import json

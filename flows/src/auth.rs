@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use starch::Result;
 
-use crate::{Flows, Object};
+use crate::caller::Caller;
+use crate::object::Object;
 
 /// A user who is logged in. Under axum it is an extractor, as is `Option<User>`.
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
@@ -37,7 +38,7 @@ pub struct Auth<S> {
     label: Option<String>,
 }
 
-impl<S: Flows> Auth<S> {
+impl<S: Caller> Auth<S> {
     pub(crate) fn new(caller: S) -> Self {
         Self { caller, realm: None, label: None }
     }

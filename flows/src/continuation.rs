@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use starch::Result;
 
-use crate::{Flows, Object};
+use crate::caller::Caller;
+use crate::object::Object;
 
 /// An action to resume later, with its context.
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
@@ -91,7 +92,7 @@ pub struct SavedContinuation {
 #[must_use]
 pub struct Continuations<S>(pub(crate) S);
 
-impl<S: Flows> Continuations<S> {
+impl<S: Caller> Continuations<S> {
     /// Keeps `continuation`. An action or caller on another site is an error.
     pub async fn save(self, continuation: &Continuation) -> Result<Link> {
         self.0.invoke("continuation.save", continuation).await

@@ -5,15 +5,15 @@ use serde::de::DeserializeOwned;
 use serde_json::json;
 use starch::Result;
 
-use crate::caller::Pair;
-use crate::{Flows, Object};
+use crate::caller::{Caller, Pair};
+use crate::object::Object;
 
 /// Values that last until they are read.
 #[derive(Debug)]
 #[must_use]
 pub struct Flash<S>(pub(crate) S);
 
-impl<S: Flows> Flash<S> {
+impl<S: Caller> Flash<S> {
     /// Keeps `value` until it is taken.
     pub async fn set(self, key: &str, value: impl Serialize + Send) -> Result<()> {
         self.0.invoke("flash.set", Pair { key, value }).await

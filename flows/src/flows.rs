@@ -2,8 +2,14 @@
 
 use starch::{Result, State};
 
+use crate::auth::Auth;
 use crate::caller::Caller;
-use crate::{Auth, Continuations, Flash, PerUser, StatusMessages, Step, Tokens, Wizard};
+use crate::continuation::Continuations;
+use crate::flash::Flash;
+use crate::per_user::PerUser;
+use crate::status::StatusMessages;
+use crate::token::Tokens;
+use crate::wizard::{Step, Wizard};
 
 /// The flows of a state or a session. Each call is atomic, and is in the store when it returns.
 ///

@@ -21,6 +21,7 @@ mod caller;
 mod continuation;
 mod flash;
 mod flows;
+mod object;
 mod per_user;
 mod status;
 mod token;
@@ -30,10 +31,8 @@ pub use auth::{Auth, User};
 pub use continuation::{Continuation, Continuations, Link, SavedContinuation};
 pub use flash::Flash;
 pub use flows::Flows;
+pub use object::Object;
 pub use per_user::{PerUser, UserSession};
 pub use status::{Status, StatusMessages};
 pub use token::Tokens;
 pub use wizard::{Move, Step, StepKind, Wizard};
-
-/// A JSON object.
-pub type Object = serde_json::Map<String, serde_json::Value>;

@@ -5,8 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use starch::Result;
 
-use crate::Flows;
-use crate::caller::Pair;
+use crate::caller::{Caller, Pair};
 
 /// One of a user's logins.
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
@@ -29,7 +28,7 @@ pub struct UserSession {
 #[must_use]
 pub struct PerUser<S>(pub(crate) S);
 
-impl<S: Flows> PerUser<S> {
+impl<S: Caller> PerUser<S> {
     /// The value of `key`.
     pub async fn get<T: DeserializeOwned>(self, key: &str) -> Result<Option<T>> {
         self.0.invoke("user.get", json!({"key": key})).await

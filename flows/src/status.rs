@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use starch::Result;
 
-use crate::Flows;
+use crate::caller::Caller;
 
 /// What a page tells of the request that led to it. Under axum it is an extractor, which loads the one in `?mid=`.
 #[derive(Clone, Debug, Default, Deserialize, Eq, PartialEq, Serialize)]
@@ -35,7 +35,7 @@ impl Status {
 #[must_use]
 pub struct StatusMessages<S>(pub(crate) S);
 
-impl<S: Flows> StatusMessages<S> {
+impl<S: Caller> StatusMessages<S> {
     /// Keeps `status`, and returns the token to redirect with as `?mid=`.
     pub async fn set(self, status: &Status) -> Result<String> {
         self.0.invoke("status.set", status).await

@@ -3,14 +3,14 @@
 use serde_json::json;
 use starch::Result;
 
-use crate::Flows;
+use crate::caller::Caller;
 
 /// One-time form tokens.
 #[derive(Debug)]
 #[must_use]
 pub struct Tokens<S>(pub(crate) S);
 
-impl<S: Flows> Tokens<S> {
+impl<S: Caller> Tokens<S> {
     /// A new token.
     pub async fn create(self) -> Result<String> {
         self.0.invoke("token.create", ()).await

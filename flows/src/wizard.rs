@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize, Serializer};
 use serde_json::json;
 use starch::Result;
 
-use crate::{Flows, Object};
+use crate::caller::Caller;
+use crate::object::Object;
 
 /// How the app gets to a step.
 #[derive(Clone, Copy, Debug, Deserialize, Eq, PartialEq, Serialize)]
@@ -95,7 +96,7 @@ pub struct Move {
 #[must_use]
 pub struct Wizard<'a, S>(pub(crate) S, pub(crate) &'a str);
 
-impl<S: Flows> Wizard<'_, S> {
+impl<S: Caller> Wizard<'_, S> {
     async fn ask<T: DeserializeOwned>(self, method: &str) -> Result<T> {
         self.0.invoke(method, json!({"id": self.1})).await
     }

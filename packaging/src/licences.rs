@@ -7,7 +7,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::{Result, items, json_from, text};
+use crate::json::{Result, items, json_from, text};
 
 /// Licences that ask for no more than a notice.
 const PERMISSIVE: &[&str] = &[

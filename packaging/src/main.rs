@@ -1,16 +1,15 @@
 //! Generates what a release ships beside the binary, and the option reference. `packaging/tarball` calls it.
 
+mod json;
 mod licences;
 mod reference;
 
 use std::path::Path;
-use std::process::Command;
 use std::{env, fs};
 
 use clap_complete::Shell;
-use serde_json::Value;
 
-type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+use json::Result;
 
 fn main() -> Result<()> {
     let args: Vec<_> = env::args().skip(1).collect();
@@ -38,20 +37,4 @@ fn share(share: &Path) -> Result<()> {
         clap_complete::generate(shell, &mut starch::cli::command(), "starch", &mut script);
     }
     Ok(())
-}
-
-fn json_from(command: &mut Command) -> Result<Value> {
-    let output = command.output()?;
-    if !output.status.success() {
-        return Err(format!("{command:?} failed: {}", String::from_utf8_lossy(&output.stderr)).into());
-    }
-    Ok(serde_json::from_slice(&output.stdout)?)
-}
-
-fn items(list: &Value) -> impl Iterator<Item = &Value> {
-    list.as_array().into_iter().flatten()
-}
-
-fn text(value: &Value) -> &str {
-    value.as_str().unwrap_or_default()
 }

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::{Result, items, json_from, text};
+use crate::json::{Result, items, json_from, text};
 
 const INTRODUCTION: &str = "\
 # Option reference

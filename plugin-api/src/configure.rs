@@ -1,6 +1,8 @@
 //! How an exported store or plugin is built.
 
-use crate::{Host, Options, Result};
+use crate::error::Result;
+use crate::host::Host;
+use crate::options::Options;
 
 /// Builds a store or plugin from its options, once, when the host starts.
 ///

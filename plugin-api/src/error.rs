@@ -137,5 +137,6 @@ impl<E: std::error::Error> From<E> for Error {
 /// The message of `error`, whose position is one in JSON that the host made, and would only mislead.
 pub(crate) fn without_position(error: &serde_json::Error) -> String {
     let text = error.to_string();
-    text.rsplit_once(" at line ").map_or(&*text, |(cause, _)| cause).to_owned()
+    let position = format!(" at line {} column {}", error.line(), error.column());
+    text.strip_suffix(&position).unwrap_or(&text).to_owned()
 }

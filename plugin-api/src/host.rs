@@ -7,9 +7,11 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::error::{Error, ErrorKind, Result};
+use crate::options::StoreConfig;
+use crate::store::{Capabilities, Expires, Namespace, Record, Reply, StoreCall, StoreHandle};
 use crate::wire::code::host;
 use crate::wire::{Context, Handle, Message, Port};
-use crate::{Capabilities, Error, ErrorKind, Expires, Namespace, Reply, Result, StoreCall, StoreConfig, StoreHandle};
 
 /// How much a log line matters.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -124,7 +126,7 @@ impl Space {
     }
 
     /// The record called `name`.
-    pub async fn get(&self, name: &str) -> Result<Option<crate::Record>> {
+    pub async fn get(&self, name: &str) -> Result<Option<Record>> {
         let key = self.namespace.key(&format!("{}{name}", self.prefix));
         Ok(match self.run(StoreCall::get(key.as_key())).await? {
             Reply::Found(record) => Some(record),
@@ -133,15 +135,9 @@ impl Space {
     }
 
     /// Writes `data` if the record is still `expected` (`None`: absent), and says whether it did.
-    pub async fn swap(
-        &self,
-        name: &str,
-        expected: Option<&crate::Record>,
-        data: &str,
-        expires: Expires,
-    ) -> Result<bool> {
+    pub async fn swap(&self, name: &str, expected: Option<&Record>, data: &str, expires: Expires) -> Result<bool> {
         let key = self.namespace.key(&format!("{}{name}", self.prefix));
-        let call = StoreCall::swap(key.as_key(), expected.map(crate::Record::stored), data, expires);
+        let call = StoreCall::swap(key.as_key(), expected.map(Record::stored), data, expires);
         Ok(self.run(call).await?.is_done())
     }
 }

@@ -10,7 +10,8 @@ use pin_project_lite::pin_project;
 use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::time::Sleep;
 
-use crate::{Error, Result, Seconds};
+use crate::error::{Error, Result};
+use crate::options::Seconds;
 
 pub(crate) fn handle() -> Result<&'static Handle> {
     static RUNTIME: OnceLock<Runtime> = OnceLock::new();

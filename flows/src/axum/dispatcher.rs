@@ -15,10 +15,11 @@ use starch::Error;
 use tower::ServiceExt;
 
 use super::address::{escaped, see_other};
-use super::extract::session;
-use super::respond::{moved, refusal};
-use super::{Expired, Stash};
-use crate::{Flows, Move, Object, StepKind};
+use super::extract::{Stash, session};
+use super::respond::{Expired, moved, refusal};
+use crate::flows::Flows;
+use crate::object::Object;
+use crate::wizard::{Move, StepKind};
 
 /// More than a wizard has steps, so this is a handler that leads to itself.
 const MAX_MOVES: usize = 128;

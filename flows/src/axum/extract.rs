@@ -9,7 +9,10 @@ use starch::{Error, Rejection, Result, Session};
 
 use super::address::param;
 use super::respond::{Expired, moved};
-use crate::{Flows, Object, Status};
+use crate::flows::Flows;
+use crate::object::Object;
+use crate::status::Status;
+use crate::wizard::Wizard;
 
 pub(super) async fn session(parts: &mut Parts) -> Result<Session, Rejection> {
     Session::from_request_parts(parts, &()).await
@@ -50,7 +53,7 @@ pub struct WizardPage {
 
 impl WizardPage {
     /// The wizard, for anything else.
-    pub fn wizard(&self) -> crate::Wizard<'_, &Session> {
+    pub fn wizard(&self) -> Wizard<'_, &Session> {
         self.session.wizard(&self.id)
     }
 

@@ -19,7 +19,8 @@ use super::address::{field, local, param};
 use super::extract::session;
 use super::login::to_login;
 use super::respond::refusal;
-use crate::{Flows, User};
+use crate::auth::User;
+use crate::flows::Flows;
 
 const TOKEN_HEADER: &str = "x-csrf-token";
 

@@ -9,7 +9,9 @@ use starch_ledger::LocalPath;
 
 use super::address::{local, param, see_other};
 use super::extract::session;
-use crate::{Continuation, Flows, User};
+use crate::auth::User;
+use crate::continuation::Continuation;
+use crate::flows::Flows;
 
 /// The login page's query parameter that names the way back.
 const PARAM: &str = "cid";

@@ -9,7 +9,9 @@ use starch::{Result, Session};
 use tower::ServiceExt;
 
 use super::address::{local, see_other};
-use crate::{Flows, Move, Status, StepKind};
+use crate::flows::Flows;
+use crate::status::Status;
+use crate::wizard::{Move, StepKind};
 
 /// Redirects to `path`, whose page gets `status`. A path on another site is an error.
 pub async fn redirect_with(session: &Session, path: &str, status: Status) -> Result<Redirect> {

@@ -7,7 +7,7 @@ use abi_stable::type_layout::TypeLayout;
 use super::guard::guarded;
 use super::layout::RawObject;
 use super::{Handle, Object, Port};
-use crate::Error;
+use crate::error::Error;
 use crate::wire::{Answer, Message};
 
 /// The first eight bytes of every entry.

@@ -7,7 +7,8 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use super::layout::{RawFuture, RawReply};
-use crate::{Error, ErrorKind, Result, runtime};
+use crate::error::{Error, ErrorKind, Result};
+use crate::runtime;
 
 #[inline(always)]
 pub fn guarded<T>(uses_tokio: bool, work: impl FnOnce() -> Result<T>) -> Result<T> {

@@ -7,8 +7,9 @@ use std::task::{Context, Poll};
 use super::Port;
 use super::guard::{guarded, guarded_future};
 use super::layout::{ObjectVTable, RawCall, RawFuture, RawMessage, RawObject, RawPort, RawReply};
+use crate::error::{Error, Result};
+use crate::store::{Reply, StoreCall};
 use crate::wire::{Answer, Message};
-use crate::{Error, Reply, Result, StoreCall};
 
 /// Something that answers calls from the other side of the boundary.
 pub trait Object: Send + Sync + 'static {

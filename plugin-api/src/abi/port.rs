@@ -6,7 +6,7 @@ use abi_stable::std_types::{ROption, RStr};
 
 use super::guard::{guarded, guarded_future};
 use super::layout::{PortVTable, RawFuture, RawMessage, RawPort, RawReply, RawView};
-use crate::Result;
+use crate::error::Result;
 use crate::wire::{Answer, Message, View};
 
 /// Something of the host's that a plugin may look at and change.

@@ -3,10 +3,19 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use super::Check;
+use futures_util::future::BoxFuture;
+
 use super::contention::swap_contended;
 use super::probe::{A_WHILE, Probe, ensure};
-use crate::{Capabilities, Error, Expires, Result, sleep};
+use crate::error::{Error, Result};
+use crate::runtime::sleep;
+use crate::store::{Capabilities, Expires};
+
+pub(super) struct Check {
+    pub name: &'static str,
+    pub needs: Capabilities,
+    pub run: for<'a> fn(&'a Probe) -> BoxFuture<'a, Result<()>>,
+}
 
 macro_rules! checks {
     ($($needs:ident $run:ident $name:literal,)*) => {

@@ -4,8 +4,13 @@ use std::task::Poll;
 
 use futures_util::future::join_all;
 
+use serde_json::Value;
+
 use super::probe::{A_WHILE, Probe, ensure};
-use crate::{Error, Record, Result, Value, run_blocking, runtime};
+use crate::error::{Error, Result};
+use crate::runtime;
+use crate::runtime::run_blocking;
+use crate::store::Record;
 
 const WRITERS: u64 = 8;
 const ROUNDS: u64 = 8;

@@ -10,9 +10,10 @@ mod probe;
 use std::fmt;
 use std::hash::{BuildHasher, RandomState};
 
-use futures_util::future::{BoxFuture, join_all};
+use futures_util::future::join_all;
 
-use crate::{Capabilities, Result, Store, StoreHandle};
+use crate::error::Result;
+use crate::store::{Store, StoreHandle};
 use probe::Probe;
 
 /// Runs every check that `store`'s capabilities call for.
@@ -33,12 +34,6 @@ pub async fn check_handle(store: &StoreHandle) -> Report {
         Outcome::of(check.name, result)
     });
     Report { outcomes: join_all(checks.collect::<Vec<_>>()).await }
-}
-
-struct Check {
-    name: &'static str,
-    needs: Capabilities,
-    run: for<'a> fn(&'a Probe) -> BoxFuture<'a, Result<()>>,
 }
 
 /// How a check ended.

@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::{Error, Expires, KeyBuf, Namespace, Record, Reply, Result, StoreCall, StoreHandle};
+use crate::error::{Error, Result};
+use crate::store::{Expires, KeyBuf, Namespace, Record, Reply, StoreCall, StoreHandle};
 
 /// Long enough for any run, and short enough that an interrupted one leaves nothing for good.
 pub const A_WHILE: Expires = Expires::from_secs(600);

@@ -2,9 +2,10 @@
 
 use arrayvec::ArrayString;
 
+use crate::error::Result;
+use crate::store::Expires;
 use crate::wire::code::http as code;
 use crate::wire::{Message, Port, View};
-use crate::{Expires, Result};
 
 /// Finds ids in requests and sends them in responses, for the service and all middleware alike. Of several such plugins,
 /// the one listed first is asked first.

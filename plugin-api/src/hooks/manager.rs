@@ -1,6 +1,6 @@
 //! Hooks on the manager.
 
-use crate::Result;
+use crate::error::Result;
 
 /// Hooks the manager. Plugins are called in the order that they are listed.
 pub trait ManagerHook: Send + Sync + 'static {

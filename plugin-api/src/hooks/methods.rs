@@ -1,9 +1,10 @@
 //! Methods that plugins add to states.
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
-use crate::error::without_position;
-use crate::{Error, Result, State};
+use super::json::Json;
+use super::state::State;
+use crate::error::{Error, Result, without_position};
 
 /// Adds named methods to every state, for `state.call` and `POST /call`.
 ///
@@ -27,26 +28,5 @@ impl<'a> Args<'a> {
     pub fn parse<T: Deserialize<'a>>(self) -> Result<T> {
         serde_json::from_str(self.0)
             .map_err(|error| Error::invalid(format_args!("wrong arguments: {}", without_position(&error))))
-    }
-}
-
-/// JSON text, such as a method's result.
-#[derive(Clone, Debug, Eq, PartialEq)]
-pub struct Json(pub(crate) String);
-
-impl Json {
-    /// `value` as JSON. `()` is null.
-    pub fn of(value: impl Serialize) -> Result<Self> {
-        Ok(Self(serde_json::to_string(&value)?))
-    }
-
-    /// The value as a `T`.
-    pub fn parse<'a, T: Deserialize<'a>>(&'a self) -> Result<T> {
-        Ok(serde_json::from_str(&self.0)?)
-    }
-
-    /// The text.
-    pub fn as_str(&self) -> &str {
-        &self.0
     }
 }

@@ -1,6 +1,7 @@
 //! The roles that a plugin can play, apart from wrapping stores.
 
 mod http;
+mod json;
 mod manager;
 mod methods;
 mod operation;
@@ -9,8 +10,9 @@ pub(crate) mod roles;
 mod state;
 
 pub use http::{Found, HttpHook, IdChange, Request, Response};
+pub use json::Json;
 pub use manager::{Bundle, ManagerHook};
-pub use methods::{Args, Json, Methods};
+pub use methods::{Args, Methods};
 pub use operation::{Operation, StateHook};
 pub use proxy::Proxy;
 pub use state::State;

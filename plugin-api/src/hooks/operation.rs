@@ -1,6 +1,7 @@
 //! Hooks around the operations of a state.
 
-use crate::{Result, State};
+use super::state::State;
+use crate::error::Result;
 
 macro_rules! operations {
     ($($(#[$doc:meta])* $variant:ident = $code:literal $name:literal,)*) => {

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::Result;
+use crate::error::Result;
 
 /// Supplies the value of `["&proxy", PACKAGE, METHOD, ARGS…]` in a config. `PACKAGE` is the plugin's name.
 pub trait Proxy: Send + Sync + 'static {

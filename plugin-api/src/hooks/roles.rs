@@ -2,12 +2,19 @@
 
 use std::sync::Arc;
 
+use serde_json::Value;
+
+use super::http::{Found, HttpHook, Request, Response};
+use super::manager::ManagerHook;
+use super::methods::{Args, Methods};
+use super::operation::StateHook;
+use super::proxy::Proxy;
+use super::state::State;
+use crate::Operation;
+use crate::configure::Configure;
+use crate::error::Result;
 use crate::wire::code::{hook, http};
 use crate::wire::{Answer, Message, Object, Port};
-use crate::{
-    Args, Configure, Found, HttpHook, ManagerHook, Methods, Operation, Proxy, Request, Response, Result, State,
-    StateHook, Value,
-};
 
 pub struct ManagerRole<T>(pub Arc<T>);
 

@@ -3,9 +3,11 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::json::Json;
+use crate::error::{Error, Result};
+use crate::store::Expires;
 use crate::wire::code::state as code;
 use crate::wire::{Message, Port, View};
-use crate::{Error, Expires, Json, Result};
 
 /// The state that a hook or method is called for.
 ///

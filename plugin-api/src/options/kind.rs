@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{OptionSpec, Seconds, Secret, StoreConfig};
-use crate::Expires;
+use crate::store::Expires;
 
 /// What an option's values look like.
 #[derive(Clone, Debug, Deserialize, Serialize)]

@@ -5,7 +5,15 @@ use std::sync::Arc;
 
 use futures_util::lock::Mutex;
 
-use crate::{Capabilities, Configure, Error, Expires, Host, Page, Record, Result, Store, run_blocking};
+use super::capabilities::Capabilities;
+use super::contract::{Page, Store};
+use super::expires::Expires;
+use super::key::Key;
+use super::record::Record;
+use crate::configure::Configure;
+use crate::error::{Error, Result};
+use crate::host::Host;
+use crate::runtime::run_blocking;
 
 /// The twin of [`Store`] for synchronous drivers, with the same contract. Each call runs off the async threads, and gets
 /// the joined key. A call that the caller gave up on still runs to its end.
@@ -74,7 +82,7 @@ impl<T: BlockingStore> Blocking<T> {
 
     async fn run_on<R: Send + 'static>(
         &self,
-        key: crate::Key<'_>,
+        key: Key<'_>,
         work: impl FnOnce(&T, &str) -> Result<R> + Send + 'static,
     ) -> Result<R> {
         let key = key.as_str().to_owned();
@@ -105,20 +113,20 @@ impl<T: BlockingStore> Store for Blocking<T> {
         self.store.capabilities()
     }
 
-    async fn get(&self, key: crate::Key<'_>) -> Result<Option<Record>> {
+    async fn get(&self, key: Key<'_>) -> Result<Option<Record>> {
         self.run_on(key, T::get).await
     }
 
-    async fn set(&self, key: crate::Key<'_>, data: &str, expires: Expires) -> Result<()> {
+    async fn set(&self, key: Key<'_>, data: &str, expires: Expires) -> Result<()> {
         let data = data.to_owned();
         self.run_on(key, move |store, key| store.set(key, &data, expires)).await
     }
 
-    async fn remove(&self, key: crate::Key<'_>) -> Result<()> {
+    async fn remove(&self, key: Key<'_>) -> Result<()> {
         self.run_on(key, T::remove).await
     }
 
-    async fn swap(&self, key: crate::Key<'_>, expected: Option<&str>, data: &str, expires: Expires) -> Result<bool> {
+    async fn swap(&self, key: Key<'_>, expected: Option<&str>, data: &str, expires: Expires) -> Result<bool> {
         let (key, expected, data) = (key.as_str().to_owned(), expected.map(str::to_owned), data.to_owned());
         self.run(move |store| store.swap(&key, expected.as_deref(), &data, expires)).await
     }

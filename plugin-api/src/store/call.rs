@@ -2,8 +2,9 @@
 
 use abi_stable::std_types::RStr;
 
+use super::expires::Expires;
+use super::key::Key;
 use crate::abi::layout::RawCall;
-use crate::{Expires, Key};
 
 /// Which call it is. Pass on any that you do not know.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]

@@ -1,6 +1,10 @@
 //! The store contract.
 
-use crate::{Capabilities, Error, Expires, Key, Record, Result};
+use super::capabilities::Capabilities;
+use super::expires::Expires;
+use super::key::Key;
+use super::record::Record;
+use crate::error::{Error, Result};
 
 /// Keeps text under a key for a time.
 ///

@@ -1,8 +1,10 @@
 //! A store of any library, ready to be called.
 
-use super::objects::Leaf;
+use super::call::StoreCall;
+use super::capabilities::Capabilities;
+use super::reply::Reply;
+use crate::error::Result;
 use crate::wire::{Answer, Handle};
-use crate::{Capabilities, Reply, Result, Store, StoreCall};
 
 /// A store, with whatever wraps it. Cheap to clone.
 #[derive(Clone)]
@@ -12,11 +14,6 @@ pub struct StoreHandle {
 }
 
 impl StoreHandle {
-    /// A handle to `store`. Its calls run in the caller's runtime.
-    pub fn new<T: Store>(store: T) -> Self {
-        Leaf::<T, false>::handle(store)
-    }
-
     /// What it can do.
     #[inline]
     pub fn capabilities(&self) -> Capabilities {

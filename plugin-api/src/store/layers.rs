@@ -1,6 +1,12 @@
 //! What stands between the manager and a store: wrappers, stores made of stores, and aliases.
 
-use crate::{Capabilities, Host, Options, Reply, Result, StoreCall, StoreConfig, StoreHandle};
+use super::call::StoreCall;
+use super::capabilities::Capabilities;
+use super::handle::StoreHandle;
+use super::reply::Reply;
+use crate::error::Result;
+use crate::host::Host;
+use crate::options::{Options, StoreConfig};
 
 /// The store beneath a [`StoreHook`], with the wrappers of earlier plugins.
 pub type Next<'a> = &'a StoreHandle;

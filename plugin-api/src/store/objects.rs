@@ -1,7 +1,20 @@
 //! The store traits as objects that can cross the boundary.
 
+use super::call::{StoreCall, StoreOp};
+use super::contract::{Page, Store};
+use super::handle::StoreHandle;
+use super::layers::{CompositeStore, StoreHook};
+use super::reply::Reply;
+use crate::configure::Configure;
+use crate::error::{Error, Result};
 use crate::wire::{Handle, Object};
-use crate::{CompositeStore, Configure, Error, Page, Reply, Result, Store, StoreCall, StoreHandle, StoreHook, StoreOp};
+
+impl StoreHandle {
+    /// A handle to `store`. Its calls run in the caller's runtime.
+    pub fn new<T: Store>(store: T) -> Self {
+        Leaf::<T, false>::handle(store)
+    }
+}
 
 pub struct Leaf<T, const USES_TOKIO: bool>(T);
 

@@ -4,7 +4,7 @@ use std::fmt;
 
 use abi_stable::std_types::RBox;
 
-use crate::Expires;
+use super::expires::Expires;
 use crate::abi::layout::RawContents;
 
 /// The text that the host writes in place of a record that was logged out or replaced. To a store it is a record like

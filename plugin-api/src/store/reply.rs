@@ -2,8 +2,11 @@
 
 use abi_stable::std_types::{RNone, RSome};
 
+use super::contract::Page;
+use super::expires::Expires;
+use super::record::Record;
 use crate::abi::layout::RawReply;
-use crate::{Error, Expires, Page, Record, Result};
+use crate::error::{Error, Result};
 
 /// The reply to a [`StoreCall`](crate::StoreCall).
 #[derive(Debug)]

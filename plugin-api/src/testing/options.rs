@@ -1,8 +1,9 @@
 //! The part of a host's work on options that a test needs: known names, and defaults.
 
-use serde_json::Map;
+use serde_json::{Map, Value};
 
-use crate::{Error, OptionKind, OptionSpec, Result, Value};
+use crate::error::{Error, Result};
+use crate::options::{OptionKind, OptionSpec};
 
 /// Fills in the defaults of `table`, and of the tables within it.
 pub fn complete(table: &mut Map<String, Value>, specs: &[OptionSpec]) -> Result<()> {

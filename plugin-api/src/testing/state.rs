@@ -2,9 +2,15 @@
 
 use std::collections::BTreeMap;
 
+use serde_json::Value;
+
+use super::host::host;
+use crate::Operation;
+use crate::error::{Error, Result};
+use crate::hooks::{Args, Methods, State, StateHook};
+use crate::store::Expires;
 use crate::wire::code::state as code;
 use crate::wire::{Answer, Message, Port, Subject, View};
-use crate::{Args, Error, Expires, Methods, Operation, Result, State, StateHook, Value};
 
 /// A loaded state that no store is behind. It has no other plugins, so [`State::call`] fails.
 #[derive(Clone, Debug)]
@@ -56,7 +62,7 @@ impl TestState {
         }
         let writes = self.is_dirty() && !self.is_deleted;
         if writes {
-            let now = super::host().now().as_secs();
+            let now = host().now().as_secs();
             self.times = Some((self.times.map_or(now, |(created, _)| created), now));
             (self.saved, self.is_forced) = (self.values.clone(), false);
         }

@@ -4,7 +4,7 @@ use abi_stable::std_types::{RBox, RNone, RSome, RString};
 
 use super::Handle;
 use crate::abi::layout::{RawContents, RawReply};
-use crate::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 
 pub struct Answer(RawReply);
 

@@ -7,13 +7,15 @@ use futures_util::future::BoxFuture;
 
 use super::code::{module, role};
 use super::{Answer, Descriptor, Handle, Message, MethodSpec, Object, Port, WrapperSpec};
-use crate::error::without_position;
+use crate::configure::Configure;
+use crate::error::{Error, ErrorKind, Result, without_position};
 use crate::hooks::roles::{HttpRole, ManagerRole, MethodsRole, ProxyRole, StateRole};
+use crate::hooks::{Bundle, HttpHook, ManagerHook, Methods, Proxy, StateHook};
+use crate::host::Host;
+use crate::options::Options;
+use crate::runtime;
 use crate::store::objects::{Composite, Leaf, Wrapper};
-use crate::{
-    Blocking, BlockingStore, Bundle, Capabilities, CompositeStore, Configure, Error, ErrorKind, Host, HttpHook,
-    ManagerHook, Methods, Options, Proxy, Result, StateHook, Store, StoreAlias, StoreHandle, StoreHook, runtime,
-};
+use crate::store::{Blocking, BlockingStore, Capabilities, CompositeStore, Store, StoreAlias, StoreHandle, StoreHook};
 
 type Create = for<'a> fn(Message<'a>) -> BoxFuture<'a, Result<Answer>>;
 type Instances = Vec<Arc<dyn Any + Send + Sync>>;

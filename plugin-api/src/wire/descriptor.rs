@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{OptionSpec, WrappedStore};
+use crate::host::WrappedStore;
+use crate::options::OptionSpec;
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default)]

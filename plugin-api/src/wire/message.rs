@@ -4,7 +4,7 @@ use abi_stable::std_types::{RSlice, RStr};
 
 use super::Handle;
 use crate::abi::layout::{RawMessage, RawView};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 #[derive(Clone, Copy)]
 pub struct Message<'a>(pub(crate) RawMessage<'a>);

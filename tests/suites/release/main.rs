@@ -2,6 +2,7 @@
 
 mod format;
 mod frozen;
+mod imports;
 mod manual;
 mod packages;
 mod tree;

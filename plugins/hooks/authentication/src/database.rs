@@ -3,8 +3,8 @@
 use serde_json::Map;
 use starch_plugin_api::{Error, ErrorKind, Host, Reply, Result, StoreCall, StoreConfig, StoreHandle, Value, json};
 
+use crate::account::Account;
 use crate::config::Schema;
-use crate::realm::Account;
 
 type Row = Map<String, Value>;
 

@@ -1,5 +1,6 @@
 //! Login, logout and roles. A state keeps only who logged in, so a change to the user counts at once.
 
+mod account;
 mod checker;
 mod config;
 mod database;

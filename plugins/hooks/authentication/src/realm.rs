@@ -2,26 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use serde_json::Map;
 use starch_ledger::Login;
 use starch_plugin_api::{Error, Host, Level, Result, Value};
 
+use crate::account::Account;
 use crate::checker::{Checker, in_turn};
 use crate::config::{PasswordType, RealmConfig, UserConfig};
 use crate::database::Database;
 use crate::password::{self, Format, Stored};
 
 const MAX_USERNAME_BYTES: usize = 1024;
-
-/// A user as the realm has it.
-pub struct Account {
-    pub id: Value,
-    pub username: String,
-    pub password: String,
-    pub active: bool,
-    /// What apps may see.
-    pub fields: Map<String, Value>,
-}
 
 enum Users {
     Listed(BTreeMap<String, UserConfig>),

@@ -9,11 +9,12 @@ use std::num::NonZeroUsize;
 use serde::Deserialize;
 use starch_ledger::{Login, Pair};
 use starch_plugin_api::{
-    Args, Configure, Error, ErrorKind, Expires, Host, Json, Methods, Options, Result, State, export_plugin, json,
+    Args, Configure, Error, ErrorKind, Expires, Host, Json, Methods, Operation, Options, Result, State, StateHook,
+    export_plugin, json,
 };
 
 use record::{Listing, User, Users};
-use tracking::Ticket;
+use tracking::{Ticket, Tracker};
 
 #[derive(Deserialize, Options)]
 struct Config {
@@ -29,9 +30,8 @@ struct Config {
 }
 
 struct PerUser {
-    config: Config,
-    users: Users,
-    host: Host,
+    tracker: Tracker,
+    max_keys: NonZeroUsize,
 }
 
 #[derive(Deserialize)]
@@ -62,7 +62,9 @@ impl Configure for PerUser {
     type Config = Config;
 
     async fn new(config: Config, host: Host) -> Result<Self> {
-        Ok(Self { users: Users::new(host.clone(), config.user_data_expires), config, host })
+        let users = Users::new(host.clone(), config.user_data_expires);
+        let tracker = Tracker { users, max_sessions: config.max_user_sessions, host };
+        Ok(Self { tracker, max_keys: config.max_user_keys })
     }
 }
 
@@ -74,7 +76,7 @@ fn require_listed(user: &User, ticket: &Ticket) -> Result<()> {
 
 impl PerUser {
     async fn read(&self, ticket: &Ticket) -> Result<User> {
-        let user = self.users.read(&ticket.user).await?;
+        let user = self.tracker.users.read(&ticket.user).await?;
         require_listed(&user, ticket).map(|()| user)
     }
 
@@ -98,15 +100,15 @@ impl PerUser {
     async fn set(&self, ticket: &Ticket, Pair { key, value }: Pair) -> Result<()> {
         let change = |user: &mut User| {
             require_listed(user, ticket)?;
-            user.data.put(&key, value.clone(), self.config.max_user_keys);
+            user.data.put(&key, value.clone(), self.max_keys);
             user.check_size()
         };
-        self.users.update(&ticket.user, change).await
+        self.tracker.users.update(&ticket.user, change).await
     }
 
     async fn remove(&self, ticket: &Ticket, Remove { key }: Remove) -> Result<()> {
         let change = |user: &mut User| require_listed(user, ticket).map(|()| drop(user.data.take(&key)));
-        self.users.update(&ticket.user, change).await
+        self.tracker.users.update(&ticket.user, change).await
     }
 
     async fn revoke_all(&self, ticket: &Ticket, RevokeAll { keep_current }: RevokeAll) -> Result<()> {
@@ -118,7 +120,19 @@ impl PerUser {
             user.sessions.retain(|handle, _| keep_current && handle == ticket.handle);
             Ok(())
         };
-        self.users.update(&ticket.user, change).await
+        self.tracker.users.update(&ticket.user, change).await
+    }
+}
+
+impl StateHook for PerUser {
+    const OPERATIONS: &'static [Operation] = Tracker::OPERATIONS;
+
+    fn before(&self, operation: Operation, state: &mut State<'_>) -> impl Future<Output = Result<()>> + Send {
+        self.tracker.before(operation, state)
+    }
+
+    fn after(&self, operation: Operation, state: &mut State<'_>) -> impl Future<Output = Result<()>> + Send {
+        self.tracker.after(operation, state)
     }
 }
 
@@ -135,7 +149,7 @@ impl Methods for PerUser {
     async fn call(&self, method: &str, args: Args<'_>, state: &mut State<'_>) -> Result<Json> {
         let is_logged_in = Login::of(state)?.is_some();
         match (method, Ticket::of(state)?.filter(|_| is_logged_in)) {
-            (Login::TRACK, _) => self.track(state, args.parse::<Track>()?.label).await?,
+            (Login::TRACK, _) => self.tracker.track(state, args.parse::<Track>()?.label).await?,
             ("user.get", Some(ticket)) => return self.get(&ticket, args.parse()?).await,
             ("user.get", None) => {}
             ("user.sessions", Some(ticket)) => return self.sessions(&ticket).await,

@@ -1,12 +1,13 @@
 //! Keeps the user's record in step with each session, and revokes the sessions that it does not list.
 
+use std::num::NonZeroUsize;
+
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use starch_ledger::Login;
-use starch_plugin_api::{Level, Operation, Result, State, StateHook};
+use starch_plugin_api::{Host, Level, Operation, Result, State, StateHook};
 
-use crate::PerUser;
-use crate::record::{Lease, Listing};
+use crate::record::{Lease, Listing, Users};
 
 const KEY: &str = "__STARCH_PER_USER__";
 
@@ -32,9 +33,16 @@ fn record_name(login: &Login) -> Result<String> {
     Ok(hex::encode(Sha256::digest(serde_json::to_string(&(&login.realm, &login.username, &login.id))?)))
 }
 
-impl PerUser {
+/// The hooks that list, renew and unlist a session.
+pub struct Tracker {
+    pub users: Users,
+    pub max_sessions: NonZeroUsize,
+    pub host: Host,
+}
+
+impl Tracker {
     /// Unlists the state's former login, and lists its present one.
-    pub(crate) async fn track(&self, state: &mut State<'_>, label: Option<String>) -> Result<()> {
+    pub async fn track(&self, state: &mut State<'_>, label: Option<String>) -> Result<()> {
         self.unlist(state).await?;
         let Some(login) = Login::of(state)? else { return state.remove(KEY) };
         let (user, origin) = (record_name(&login)?, hex::encode(&Sha256::digest(state.id())[..12]));
@@ -45,7 +53,7 @@ impl PerUser {
                 return Ok(handle.to_owned());
             }
             let listing = Listing { origin: origin.clone(), label: label.clone(), created: lease.seen, lease };
-            user.sessions.issue(listing, self.config.max_user_sessions)
+            user.sessions.issue(listing, self.max_sessions)
         });
         let handle = listed.await?;
         state.insert(KEY, Ticket { user, handle, lease })
@@ -80,7 +88,7 @@ impl PerUser {
     }
 }
 
-impl StateHook for PerUser {
+impl StateHook for Tracker {
     const OPERATIONS: &'static [Operation] = &[Operation::Load, Operation::Save, Operation::Clear, Operation::Delete];
 
     async fn before(&self, operation: Operation, state: &mut State<'_>) -> Result<()> {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use aws_sdk_dynamodb::operation::put_item::builders::PutItemFluentBuilder;
 use aws_sdk_dynamodb::types::AttributeValue;
 
-use crate::TableOptions;
+use crate::config::TableOptions;
 use crate::item::{DATA, Item};
 
 /// An expression may have 300 operators and 4 KB.

@@ -6,6 +6,7 @@ mod config;
 mod failure;
 mod item;
 mod perl;
+mod record;
 mod retry;
 mod table;
 
@@ -24,6 +25,7 @@ pub use config::TableOptions;
 use failure::{described, is_refusal};
 use item::Item;
 use retry::once;
+use table::Table;
 
 /// A store on the program's own client and an existing table, which gives up on a call after `call_timeout` (zero:
 /// never). The client's retry settings apply to reads only. It fails if a name in `options` cannot be used.
@@ -52,7 +54,8 @@ impl Configure for DynamoDb {
         let client = within(config.call_timeout, config.client()).await?;
         let store = Self::on(client, config.options, config.call_timeout);
         if config.connect_on_create || config.create_table {
-            store.prepare_table(config.create_table, &host).await?;
+            let Self { reader, writer, options, call_timeout, .. } = &store;
+            Table { reader, writer, options, call_timeout: *call_timeout }.prepare(config.create_table, &host).await?;
         }
         Ok(Self { clock: Some(host), ..store })
     }

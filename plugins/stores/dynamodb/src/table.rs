@@ -2,21 +2,30 @@
 
 use std::time::Duration;
 
+use aws_sdk_dynamodb::Client;
 use aws_sdk_dynamodb::types::{
     AttributeDefinition, BillingMode, KeySchemaElement, KeyType, ScalarAttributeType, TableStatus,
     TimeToLiveSpecification, TimeToLiveStatus,
 };
-use starch_plugin_api::{Error, Host, Result, sleep, within};
+use starch_plugin_api::{Error, Host, Result, Seconds, sleep, within};
 
-use crate::DynamoDb;
+use crate::config::TableOptions;
 use crate::failure::{described, is_refusal};
 
 const CREATION_LIMIT: Duration = Duration::from_secs(120);
 
-impl DynamoDb {
-    pub async fn prepare_table(&self, may_create: bool, host: &Host) -> Result<()> {
+/// The table that `options` name, with the store's two clients.
+pub struct Table<'a> {
+    pub reader: &'a Client,
+    pub writer: &'a Client,
+    pub options: &'a TableOptions,
+    pub call_timeout: Seconds,
+}
+
+impl Table<'_> {
+    pub async fn prepare(&self, may_create: bool, host: &Host) -> Result<()> {
         let (table, field) = (&self.options.table, &self.options.expiration_field);
-        if !within(self.call_timeout, self.table_exists()).await? {
+        if !within(self.call_timeout, self.exists()).await? {
             if !may_create {
                 let advice = "create it, or set `create_table = true`";
                 return Err(Error::option(
@@ -24,7 +33,7 @@ impl DynamoDb {
                     format_args!("there is no table {table:?} in this region: {advice}"),
                 ));
             }
-            let created = within(CREATION_LIMIT.into(), self.create_table()).await;
+            let created = within(CREATION_LIMIT.into(), self.create()).await;
             created.map_err(|error| error.context(format_args!("cannot create the table {table:?}")))?;
             // If this fails, the notice below says what to do.
             let _ = within(self.call_timeout, self.turn_ttl_on()).await;
@@ -39,7 +48,7 @@ impl DynamoDb {
     }
 
     /// A read tests the credentials, the table and its key at once, with no permission beyond what the store needs.
-    async fn table_exists(&self) -> Result<bool> {
+    async fn exists(&self) -> Result<bool> {
         let (table, field) = (&self.options.table, &self.options.key_field);
         match self.reader.get_item().table_name(table).set_key(Some(self.options.key("starch-probe")?)).send().await {
             Ok(_) => Ok(true),
@@ -52,7 +61,7 @@ impl DynamoDb {
         }
     }
 
-    async fn create_table(&self) -> Result<()> {
+    async fn create(&self) -> Result<()> {
         let (table, field) = (&self.options.table, &self.options.key_field);
         let attribute = AttributeDefinition::builder().attribute_name(field).attribute_type(ScalarAttributeType::S);
         let key = KeySchemaElement::builder().attribute_name(field).key_type(KeyType::Hash);

@@ -3,35 +3,23 @@
 //! A file is named by the SHA-256 of its key, so no key can leave the folder, be too long, or differ only in case. The
 //! first byte of the digest picks one of 256 subfolders, which writers lock. Readers take no lock.
 
+mod config;
 mod entry;
 mod private;
 mod shard;
 
-use std::path::PathBuf;
 use std::sync::atomic::{AtomicU8, Ordering};
 
-use serde::Deserialize;
 use starch_plugin_api::{
-    BlockingStore, Capabilities, Configure, Error, Expires, Host, Options, Page, Record, Result, Seconds, export_store,
+    BlockingStore, Capabilities, Configure, Error, Expires, Host, Page, Record, Result, export_store,
 };
 
+use config::Config;
 use entry::Header;
 use shard::Shard;
 
 /// A page of a scan ends with the subfolder that takes it past this many files.
 const PAGE_FILES: usize = 1000;
-
-#[derive(Deserialize, Options)]
-struct Config {
-    /// The folder, which is created if it is missing.
-    path: PathBuf,
-    /// Wait until each write is on the disk. Without this, a power cut may lose the last saves.
-    #[option(default = true)]
-    sync: bool,
-    /// Seconds that a write may wait for another one's lock. 0 means no limit.
-    #[option(default = 5)]
-    call_timeout: Seconds,
-}
 
 /// A folder of records.
 struct Files {

@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 
 use starch_plugin_api::{Error, Result};
 
+use crate::config::Config;
 use crate::entry::{self, Header};
-use crate::{Config, private};
+use crate::private;
 
 const LOCK: &str = ".lock";
 

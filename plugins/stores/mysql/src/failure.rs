@@ -14,6 +14,29 @@ const READ_ONLY_MODE: u16 = 1836;
 const CONNECTION_KILLED: u16 = 1927;
 const IDLE_TOO_LONG: u16 = 4031;
 
+/// Why the first connection failed.
+pub enum ConnectError {
+    /// The server does not offer TLS.
+    NoTls(Error),
+    Other(Error),
+}
+
+impl From<Error> for ConnectError {
+    fn from(error: Error) -> Self {
+        Self::Other(error)
+    }
+}
+
+impl From<ConnectError> for Error {
+    fn from((ConnectError::NoTls(error) | ConnectError::Other(error)): ConnectError) -> Self {
+        error
+    }
+}
+
+pub fn lacks_tls(error: &DriverError) -> bool {
+    matches!(error, DriverError::Driver(mysql_async::DriverError::NoClientSslFlagFromServer))
+}
+
 /// The cause, without the layers that the driver repeats around it.
 pub fn explain(error: DriverError) -> Error {
     match error {
@@ -24,7 +47,7 @@ pub fn explain(error: DriverError) -> Error {
     }
 }
 
-/// Also closes `connection` if it is of no more use.
+/// What `error` means for the store. Closes `connection` if it is of no more use.
 pub async fn classify(error: DriverError, mut connection: Conn, table: &str) -> Failure {
     let code = if let DriverError::Server(reported) = &error { Some(reported.code) } else { None };
     let error = explain(error);

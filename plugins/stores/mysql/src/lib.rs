@@ -1,77 +1,24 @@
 //! Keeps records in a MySQL or MariaDB table.
 
+mod database;
 mod failure;
 mod pool;
 mod settings;
 mod values;
 
 pub use mysql_async;
-use mysql_async::prelude::Queryable;
-use mysql_async::{Conn, Pool};
-use starch_plugin_api::{Error, Host, Result, Store, Value, export_store, within};
+use mysql_async::Pool;
+use starch_plugin_api::{Host, Result, Store, export_store};
 pub use starch_store_sql::SqlOptions;
 use starch_store_sql::server::ServerConfig;
-use starch_store_sql::{Database, Dialect, Failure, Open, Param, Row, SqlStore};
+use starch_store_sql::{Open, SqlStore};
 
-use crate::settings::Settings;
-
-/// Room in a packet for what surrounds the values.
-const PACKET_OVERHEAD: usize = 128;
+use database::MySqlDatabase;
 
 /// A store on the program's own pool, whose connections must have autocommit, a strict `sql_mode` and `utf8mb4`. Its
 /// calls need a tokio runtime.
 pub async fn with_pool(pool: Pool, options: &SqlOptions) -> Result<impl Store + use<>> {
     SqlStore::on(MySqlDatabase::on(pool, "MySQL".into(), options).await?, options).await
-}
-
-/// A pool of connections to one database.
-///
-/// The driver closes a connection whose call was dropped halfway, and checks an idle one without a round trip.
-struct MySqlDatabase {
-    pool: Pool,
-    /// What errors call the server.
-    server: String,
-    max_packet: usize,
-    table: String,
-}
-
-impl MySqlDatabase {
-    /// Makes the first connection, so that a wrong address or password shows at start-up.
-    async fn on(pool: Pool, server: String, options: &SqlOptions) -> Result<Self> {
-        const SETTINGS: &str = "SELECT @@max_allowed_packet, @@autocommit, @@sql_mode, @@character_set_client";
-        let ask = async { pool.get_conn().await?.query_first(SETTINGS).await };
-        let row = within(options.call_timeout, async { ask.await.map_err(failure::explain) }).await;
-        let row = row.map_err(|error| error.context(format_args!("cannot connect to {server}")))?;
-        let Some((max_packet, autocommit, sql_mode, character_set)) = row else {
-            return Err(Error::invalid(format!("{server} did not report its settings")));
-        };
-        Settings { autocommit, sql_mode, character_set }.check()?;
-        Ok(Self { pool, server, max_packet, table: options.table.clone() })
-    }
-
-    async fn connection(&self) -> Result<Conn, Failure> {
-        let cannot = |error| failure::explain(error).context(format_args!("cannot connect to {}", self.server));
-        self.pool.get_conn().await.map_err(|error| Failure::Other(cannot(error)))
-    }
-
-    /// The server answers a packet that is too large by closing the connection.
-    fn bind(&self, params: &[Param<'_>]) -> Result<Vec<mysql_async::Value>, Failure> {
-        let size = PACKET_OVERHEAD + params.iter().map(values::size).sum::<usize>();
-        if size > self.max_packet {
-            return Err(Failure::Other(Error::too_large(format_args!(
-                "the record and the one it replaces take {size} bytes, but the server's max_allowed_packet is {}",
-                self.max_packet
-            ))));
-        }
-        Ok(params.iter().map(values::bound).collect())
-    }
-
-    async fn end<T>(&self, connection: Conn, result: mysql_async::Result<T>) -> Result<T, Failure> {
-        match result {
-            Ok(value) => Ok(value),
-            Err(error) => Err(failure::classify(error, connection, &self.table).await),
-        }
-    }
 }
 
 impl Open for MySqlDatabase {
@@ -81,37 +28,6 @@ impl Open for MySqlDatabase {
     async fn open(config: &ServerConfig, host: &Host) -> Result<Self> {
         pool::connect(config, host).await
     }
-}
-
-impl Database for MySqlDatabase {
-    const DIALECT: Dialect = Dialect::MySql;
-
-    async fn read(&self, sql: &str, params: &[Param<'_>]) -> Result<Vec<Row>, Failure> {
-        let (params, mut connection) = (self.bind(params)?, self.connection().await?);
-        let rows = connection.exec(sql, params).await;
-        let rows = self.end(connection, rows).await?.into_iter().map(mysql_async::from_row_opt);
-        rows.collect::<Result<_, _>>().map_err(|_| Failure::Other(Error::new("a row's expiration is NULL")))
-    }
-
-    async fn write(&self, sql: &str, params: &[Param<'_>]) -> Result<u64, Failure> {
-        let (params, mut connection) = (self.bind(params)?, self.connection().await?);
-        let count = connection.exec_drop(sql, params).await.map(|()| matched_rows(&connection));
-        self.end(connection, count).await
-    }
-
-    async fn query(&self, sql: &str, params: &[Value]) -> Result<String, Failure> {
-        let mut connection = self.connection().await?;
-        let rows = connection.exec(sql, params.iter().map(values::from_json).collect::<Vec<_>>()).await;
-        Ok(self.end(connection, rows).await?.iter().map(values::to_json).collect::<Value>().to_string())
-    }
-}
-
-/// Without `client_found_rows`, an update that changes nothing affects no row. Its summary still starts with the number
-/// that it matched, in every language.
-fn matched_rows(connection: &Conn) -> u64 {
-    let summary = connection.info();
-    let matched = summary.split(|letter: char| !letter.is_ascii_digit()).find_map(|digits| digits.parse().ok());
-    connection.affected_rows().max(matched.unwrap_or(0))
 }
 
 export_store!("::MySQL", SqlStore<MySqlDatabase>);

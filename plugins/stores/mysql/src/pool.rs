@@ -8,7 +8,8 @@ use starch_plugin_api::{Error, Host, Result};
 use starch_socket::crypto_provider;
 use starch_store_sql::server::{KEEPALIVE, ServerConfig, Tls, TlsMode};
 
-use crate::MySqlDatabase;
+use crate::database::MySqlDatabase;
+use crate::failure::ConnectError;
 
 pub async fn connect(config: &ServerConfig, host: &Host) -> Result<MySqlDatabase> {
     let url = config.url(["mysql", "mariadb"], host)?;
@@ -21,13 +22,11 @@ pub async fn connect(config: &ServerConfig, host: &Host) -> Result<MySqlDatabase
     let open = |tls: Option<SslOpts>| {
         MySqlDatabase::on(Pool::new(settings(config, &given).ssl_opts(tls)), server.clone(), &config.sql)
     };
-    // Any other failure may pass, and is no reason to go without TLS for the life of the process.
-    let lacks_tls =
-        |error: &Error| error.message().contains(&mysql_async::DriverError::NoClientSslFlagFromServer.to_string());
-    match open(tls_settings(&url.tls, &given)).await {
-        Err(error) if url.tls.mode == Some(TlsMode::Prefer) && lacks_tls(&error) => open(None).await,
-        opened => opened,
-    }
+    Ok(match open(tls_settings(&url.tls, &given)).await {
+        // Any other failure may pass, and is no reason to go without TLS for as long as the process runs.
+        Err(ConnectError::NoTls(_)) if url.tls.mode == Some(TlsMode::Prefer) => open(None).await?,
+        opened => opened?,
+    })
 }
 
 fn settings(config: &ServerConfig, given: &Opts) -> OptsBuilder {

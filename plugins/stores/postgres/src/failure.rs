@@ -18,8 +18,9 @@ pub fn explain(error: &DbError) -> Error {
     let message = error.message();
     match *error.code() {
         SqlState::STRING_DATA_RIGHT_TRUNCATION | SqlState::PROGRAM_LIMIT_EXCEEDED => Error::too_large(message),
-        SqlState::UNDEFINED_FUNCTION if message.contains("convert_to") => {
-            Error::new(format_args!("the key and data columns must be text or varchar: {message}"))
+        // No function or operator takes the column's type.
+        SqlState::UNDEFINED_FUNCTION => {
+            Error::new(format_args!("{message} (in a store's table, the key and data columns must be text or varchar)"))
         }
         SqlState::NUMERIC_VALUE_OUT_OF_RANGE => {
             Error::new(format_args!("{message} (an expiration after January 2038 needs a bigint column)"))

@@ -3,13 +3,12 @@
 use std::ops::Deref;
 use std::time::Duration;
 
-use deadpool_postgres::{Client, PoolError};
+use deadpool_postgres::{Client, Pool, PoolError};
 use starch_plugin_api::{Error, spawn, within};
 use starch_store_sql::Failure;
 use tokio_postgres::error::SqlState;
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use crate::PostgresDatabase;
 use crate::failure::{classify, explain};
 
 const CANCEL_TIMEOUT: Duration = Duration::from_secs(5);
@@ -17,35 +16,44 @@ const CANCEL_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long a read whose caller has gone may take to end by itself.
 const READ_GRACE: Duration = Duration::from_secs(1);
 
-/// Goes back to the pool through [`end`](Self::end). If the caller gives up first, the next one would queue behind a
-/// statement that may never finish, so the statement is cancelled and the connection closed.
+/// A pool of connections to one database.
+pub struct Connections {
+    pub pool: Pool,
+    /// For cancelling a statement, which takes a connection of its own.
+    pub tls: MakeRustlsConnect,
+    /// What errors call the server.
+    pub server: String,
+}
+
+/// A connection that goes back to the pool through [`end`](Self::end). If the caller gives up first, the next one would
+/// queue behind a statement that may never finish, so the statement is cancelled and the connection closed.
 pub struct Lease<'a> {
     client: Option<Client>,
-    database: &'a PostgresDatabase,
+    connections: &'a Connections,
     grace: Option<Duration>,
 }
 
 impl<'a> Lease<'a> {
     /// An abandoned read gets a moment to finish. Visitors leave in mid-request all the time, and a new connection
     /// costs the server a process, and its first caller a long wait.
-    pub async fn to_read(database: &'a PostgresDatabase) -> Result<Self, Failure> {
-        Self::take(database, Some(READ_GRACE)).await
+    pub async fn to_read(connections: &'a Connections) -> Result<Self, Failure> {
+        Self::take(connections, Some(READ_GRACE)).await
     }
 
     /// An abandoned write is cancelled at once, so that it has the least chance of landing late.
-    pub async fn to_write(database: &'a PostgresDatabase) -> Result<Self, Failure> {
-        Self::take(database, None).await
+    pub async fn to_write(connections: &'a Connections) -> Result<Self, Failure> {
+        Self::take(connections, None).await
     }
 
-    async fn take(database: &'a PostgresDatabase, grace: Option<Duration>) -> Result<Self, Failure> {
-        let client = database.pool.get().await.map_err(|error| {
+    async fn take(connections: &'a Connections, grace: Option<Duration>) -> Result<Self, Failure> {
+        let client = connections.pool.get().await.map_err(|error| {
             let error = match error {
                 PoolError::Backend(error) => error.as_db_error().map_or_else(|| Error::from(&error), explain),
                 other => other.into(),
             };
-            Failure::Other(error.context(format_args!("cannot connect to {}", database.server)))
+            Failure::Other(error.context(format_args!("cannot connect to {}", connections.server)))
         })?;
-        Ok(Self { client: Some(client), database, grace })
+        Ok(Self { client: Some(client), connections, grace })
     }
 
     pub fn end<T>(mut self, result: Result<T, tokio_postgres::Error>) -> Result<T, Failure> {
@@ -73,7 +81,7 @@ impl Deref for Lease<'_> {
 impl Drop for Lease<'_> {
     fn drop(&mut self) {
         let Some(client) = self.client.take() else { return };
-        let tls = self.database.tls.clone();
+        let tls = self.connections.tls.clone();
         let _ = match self.grace {
             Some(grace) => spawn(async move {
                 // Replies come in order, so the answer to an empty statement means that the read is over.

@@ -12,32 +12,25 @@ pub use starch_store_sql::SqlOptions;
 use starch_store_sql::server::{ServerConfig, Tls};
 use starch_store_sql::{Database, Dialect, Failure, Open, Param, Row, SqlStore};
 use tokio_postgres::Statement;
-use tokio_postgres_rustls::MakeRustlsConnect;
 
-use lease::Lease;
+use lease::{Connections, Lease};
 use values::{Bound, borrowed, type_of};
 
 /// A store on the program's own pool. Its calls need a tokio runtime.
 pub async fn with_pool(pool: Pool, options: &SqlOptions) -> Result<impl Store + use<>> {
     let tls = pool::tls_connector(Tls::default())?;
-    SqlStore::on(PostgresDatabase { pool, tls, server: "PostgreSQL".into() }, options).await
+    SqlStore::on(PostgresDatabase(Connections { pool, tls, server: "PostgreSQL".into() }), options).await
 }
 
-/// A pool of connections to one database.
-struct PostgresDatabase {
-    pool: Pool,
-    /// For cancelling a statement, which takes a connection of its own.
-    tls: MakeRustlsConnect,
-    /// What errors call the server.
-    server: String,
-}
+/// Runs statements on a pool of connections.
+struct PostgresDatabase(Connections);
 
 impl Open for PostgresDatabase {
     type Config = ServerConfig;
     const USES_TOKIO: bool = true;
 
     async fn open(config: &ServerConfig, host: &Host) -> Result<Self> {
-        pool::connect(config, host).await
+        pool::connect(config, host).await.map(Self)
     }
 }
 
@@ -53,7 +46,7 @@ impl Database for PostgresDatabase {
     const DIALECT: Dialect = Dialect::Postgres;
 
     async fn read(&self, sql: &str, params: &[Param<'_>]) -> Result<Vec<Row>, Failure> {
-        let lease = Lease::to_read(self).await?;
+        let lease = Lease::to_read(&self.0).await?;
         let rows = async {
             let statement = prepared(&lease, sql, params).await?;
             let rows = lease.query(&statement, &borrowed(&typed(params))).await?;
@@ -64,13 +57,13 @@ impl Database for PostgresDatabase {
     }
 
     async fn write(&self, sql: &str, params: &[Param<'_>]) -> Result<u64, Failure> {
-        let lease = Lease::to_write(self).await?;
+        let lease = Lease::to_write(&self.0).await?;
         let count = async { lease.execute_raw(&prepared(&lease, sql, params).await?, typed(params)).await }.await;
         lease.end(count)
     }
 
     async fn query(&self, sql: &str, params: &[Value]) -> Result<String, Failure> {
-        let lease = Lease::to_write(self).await?;
+        let lease = Lease::to_write(&self.0).await?;
         let rows = async {
             let literals: Vec<_> = params.iter().map(Bound::Literal).collect();
             let params = borrowed(&literals);

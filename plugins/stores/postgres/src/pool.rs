@@ -10,22 +10,21 @@ use tokio_postgres::Config;
 use tokio_postgres::config::{Host as Server, SslMode};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use crate::PostgresDatabase;
-use crate::lease::Lease;
+use crate::lease::{Connections, Lease};
 
 const SOCKET_FOLDER: &str = "/var/run/postgresql";
 
 /// Makes the first connection, so that a wrong address or password shows at start-up.
-pub async fn connect(config: &ServerConfig, host: &Host) -> Result<PostgresDatabase> {
+pub async fn connect(config: &ServerConfig, host: &Host) -> Result<Connections> {
     let url = config.url(["postgres", "postgresql"], host)?;
     let settings = settings(config, &url)?;
     let tls = tls_connector(url.tls)?;
     let server = describe(&settings);
     let pool = Pool::builder(Manager::new(settings, tls.clone())).max_size(config.pool_size.get()).build()?;
-    let database = PostgresDatabase { pool, tls, server };
-    let first = within(config.sql.call_timeout, async { Ok(Lease::to_read(&database).await) }).await;
-    first.map_err(|error| error.context(format_args!("cannot connect to {}", database.server)))??.end(Ok(()))?;
-    Ok(database)
+    let connections = Connections { pool, tls, server };
+    let first = within(config.sql.call_timeout, async { Ok(Lease::to_read(&connections).await) }).await;
+    first.map_err(|error| error.context(format_args!("cannot connect to {}", connections.server)))??.end(Ok(()))?;
+    Ok(connections)
 }
 
 fn settings(config: &ServerConfig, url: &ServerUrl) -> Result<Config> {

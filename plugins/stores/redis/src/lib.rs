@@ -24,18 +24,11 @@ use starch_plugin_api::{
 };
 
 use config::Config;
-use request::Request;
+use request::{Request, SWAP};
 use route::Servers;
 
 /// The most that Redis takes in one string, unless `proto-max-bulk-len` is changed.
 const MAX_BYTES: usize = 512 << 20;
-
-/// Takes the key; the expected text, the new text and its seconds. See [`text_of`] for the second comparison.
-const SWAP: &str = "\
-local old = redis.call('GET', KEYS[1])
-if old ~= ARGV[1] and not (old and ARGV[1]:byte() == 0 and ARGV[1]:sub(2) == redis.sha1hex(old)) then return false end
-if ARGV[3] == '0' then return redis.call('SET', KEYS[1], ARGV[2]) end
-return redis.call('SET', KEYS[1], ARGV[2], 'EX', ARGV[3])";
 
 static SWAP_SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(SWAP));
 

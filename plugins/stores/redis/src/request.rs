@@ -4,7 +4,13 @@ use redis::aio::ConnectionLike;
 use redis::{Arg, Cmd, ErrorKind, Pipeline, RedisError, RedisResult, ServerErrorKind, Value};
 use starch_plugin_api::Error;
 
-use crate::SWAP;
+/// The script of a swap. It takes the key, and then the expected text, the new text and its seconds. The second
+/// comparison is for a binary value, which is read as a NUL and its digest.
+pub const SWAP: &str = "\
+local old = redis.call('GET', KEYS[1])
+if old ~= ARGV[1] and not (old and ARGV[1]:byte() == 0 and ARGV[1]:sub(2) == redis.sha1hex(old)) then return false end
+if ARGV[3] == '0' then return redis.call('SET', KEYS[1], ARGV[2]) end
+return redis.call('SET', KEYS[1], ARGV[2], 'EX', ARGV[3])";
 
 pub enum Request {
     Read(Cmd),
@@ -80,6 +86,15 @@ fn with_script(by_digest: &Cmd) -> Cmd {
     whole
 }
 
+/// Whether the server refused a write because it is a replica. Before version 7, Redis reports every failure within a
+/// script as `ERR`, and the real code only as a word of the reply.
+pub fn is_read_only(error: &RedisError) -> bool {
+    match error.code() {
+        Some("ERR") => error.detail().is_some_and(|reply| reply.split(' ').any(|word| word == "-READONLY")),
+        code => code == Some("READONLY"),
+    }
+}
+
 /// The driver's error as ours, without the arguments that a server may quote.
 pub fn described(error: RedisError) -> Error {
     let text = error.to_string();
@@ -87,7 +102,8 @@ pub fn described(error: RedisError) -> Error {
     match error.code() {
         Some("NOAUTH") => Error::new("the server requires a password"),
         Some("WRONGPASS") => Error::new("the user name or password is wrong"),
-        _ if text.contains("invalid bulk length") => {
+        // The protocol has no code for this but the general `ERR`.
+        Some("ERR") if error.detail() == Some("Protocol error: invalid bulk length") => {
             Error::too_large("the record is over the server's `proto-max-bulk-len`")
         }
         _ if error.is_connection_dropped() => Error::new(format_args!("the connection was lost: {text}")),

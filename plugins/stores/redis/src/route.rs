@@ -11,7 +11,7 @@ use starch_plugin_api::{Error, Key, Result};
 
 use crate::cluster::Cluster;
 use crate::node::Node;
-use crate::request::{Request, described};
+use crate::request::{Request, described, is_read_only};
 use crate::sentinel::Sentinels;
 use crate::watch::Watched;
 
@@ -71,9 +71,7 @@ impl Servers {
         let (mut connection, link) = node.connection().await.map_err(|error| self.unsent(error))?;
         request.send(&mut connection, asking).await.map_err(|error| {
             // The name may lead to the new primary by now.
-            // Before version 7, a script's error has the code only within its text.
-            let is_read_only = error.code() == Some("READONLY") || error.to_string().contains("-READONLY");
-            if is_read_only || error.is_connection_dropped() {
+            if is_read_only(&error) || error.is_connection_dropped() {
                 node.replace(&link);
             }
             self.judge(error, &node, request)

@@ -4,15 +4,10 @@ use std::fmt;
 use std::path::PathBuf;
 
 use starch_plugin_api::{Error, Result};
-use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 
-use crate::Tls;
-
-/// An open connection of any kind.
-pub trait Socket: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
-
-impl<T: AsyncRead + AsyncWrite + Send + Sync + Unpin> Socket for T {}
+use crate::socket::Socket;
+use crate::tls::Tls;
 
 /// Where a server listens.
 #[derive(Clone, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]

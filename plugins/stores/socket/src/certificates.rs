@@ -1,12 +1,22 @@
-//! Reads the files that the TLS options name.
+//! The TLS options, and the files that they name.
 
 use std::path::{Path, PathBuf};
 
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use starch_plugin_api::{Error, Result};
+use serde::Deserialize;
+use starch_plugin_api::{Error, Options, Result};
 
-use crate::TlsOptions;
+/// The files that TLS uses.
+#[derive(Clone, Deserialize, Options)]
+pub struct TlsOptions {
+    /// A PEM file of the authorities to trust, in place of the usual ones.
+    pub tls_ca_file: Option<PathBuf>,
+    /// A PEM file with a client certificate, for a server that asks for one.
+    pub tls_cert_file: Option<PathBuf>,
+    /// A PEM file with that certificate's key, if it is not in the same file.
+    pub tls_key_file: Option<PathBuf>,
+}
 
 /// Which servers to trust, and how to prove who we are.
 #[derive(Default)]

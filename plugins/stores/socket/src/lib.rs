@@ -6,9 +6,11 @@ mod address;
 mod any_certificate;
 mod certificates;
 mod options;
+mod socket;
 mod tls;
 
-pub use address::{Address, Socket};
-pub use certificates::{Certificates, Identity};
-pub use options::{SocketOptions, TlsOptions};
+pub use address::Address;
+pub use certificates::{Certificates, Identity, TlsOptions};
+pub use options::SocketOptions;
+pub use socket::Socket;
 pub use tls::{Tls, crypto_provider};

@@ -1,22 +1,10 @@
 //! The options that several network stores have.
 
-use std::path::PathBuf;
-
 use serde::Deserialize;
 use starch_plugin_api::{Error, Options, Result, Seconds};
 
-use crate::{Certificates, Tls};
-
-/// The files that TLS uses.
-#[derive(Clone, Deserialize, Options)]
-pub struct TlsOptions {
-    /// A PEM file of the authorities to trust, in place of the usual ones.
-    pub tls_ca_file: Option<PathBuf>,
-    /// A PEM file with a client certificate, for a server that asks for one.
-    pub tls_cert_file: Option<PathBuf>,
-    /// A PEM file with that certificate's key, if it is not in the same file.
-    pub tls_key_file: Option<PathBuf>,
-}
+use crate::certificates::{Certificates, TlsOptions};
+use crate::tls::Tls;
 
 /// The options of a store that connects through an [`Address`](crate::Address).
 #[derive(Deserialize, Options)]

@@ -11,8 +11,8 @@ use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 
 use crate::any_certificate::AnyCertificate;
-use crate::certificates::unusable_key;
-use crate::{Certificates, Identity, Socket};
+use crate::certificates::{Certificates, Identity, unusable_key};
+use crate::socket::Socket;
 
 /// The cryptography of every store.
 pub fn crypto_provider() -> CryptoProvider {

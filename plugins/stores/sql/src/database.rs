@@ -2,7 +2,8 @@
 
 use starch_plugin_api::{Capabilities, Error, Host, Options, Result, Value};
 
-use crate::{Dialect, SqlOptions};
+use crate::dialect::Dialect;
+use crate::options::SqlOptions;
 
 /// A value that is bound to a placeholder.
 #[derive(Clone, Copy)]

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use starch_plugin_api::{Error, Host, Options, Result, Secret};
 use starch_socket::TlsOptions;
 
-use crate::SqlOptions;
+use crate::options::SqlOptions;
 pub use tls::{Tls, TlsMode};
 
 /// How long a connection may idle before TCP probes it: less than firewalls and load balancers take to forget one.

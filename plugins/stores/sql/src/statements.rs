@@ -2,8 +2,8 @@
 
 use starch_plugin_api::{Error, Result};
 
-use crate::options::unquoted;
-use crate::{Dialect, SqlOptions, schema_and_table};
+use crate::dialect::Dialect;
+use crate::options::{SqlOptions, schema_and_table, unquoted};
 
 /// The rows that one page of a scan looks at.
 pub const PAGE_ROWS: usize = 1000;

@@ -6,10 +6,11 @@ use starch_plugin_api::{
     Capabilities, Configure, Error, Expires, Host, Key, Page, Record, Result, Seconds, Store, within,
 };
 
-use crate::Param::{Bytes, Integer, Text};
+use crate::database::Param::{Bytes, Integer, Text};
+use crate::database::{Database, Failure, Open, Param, Row};
+use crate::options::SqlOptions;
 use crate::query::Query;
 use crate::statements::{Create, PAGE_ROWS, Statements};
-use crate::{Database, Failure, Open, Param, Row, SqlOptions};
 
 /// How often a statement is sent while the server keeps rolling it back.
 const ATTEMPTS: u32 = 10;

@@ -54,6 +54,7 @@ impl Subject for State {
             code::CREATED => self.known_created().map(View::of_number),
             code::MODIFIED => self.known_modified().map(View::of_number),
             code::GET => self.contents.get(name).map(View::of_text),
+            code::HAS_METHOD => self.manager.hooks().methods.contains_key(name).then(|| View::of_number(1)),
             _ => None,
         }
     }

@@ -134,6 +134,32 @@ impl State<'_> {
         self.0.run(Message::new(code::DELETE)).await.map(drop)
     }
 
+    /// Whether some listed plugin adds `method`, so that [`call`](Self::call) would find it.
+    ///
+    /// ```
+    /// use starch_plugin_api::{Result, State, json, testing};
+    ///
+    /// /// Drops the form tokens, if the config lists `::RequestToken`.
+    /// async fn clear_tokens(state: &mut State<'_>) -> Result<()> {
+    ///     if state.has_method("token.clear") {
+    ///         state.call("token.clear", &json!({})).await?;
+    ///     }
+    ///     Ok(())
+    /// }
+    ///
+    /// let mut state = testing::TestState::new();
+    /// testing::block_on(clear_tokens(&mut state.as_state()))?;
+    /// assert!(state.calls().is_empty());
+    ///
+    /// state.add_method("token.clear", ());
+    /// testing::block_on(clear_tokens(&mut state.as_state()))?;
+    /// assert_eq!(state.calls(), [("token.clear".to_owned(), json!({}))]);
+    /// # Ok::<_, starch_plugin_api::Error>(())
+    /// ```
+    pub fn has_method(&self, method: &str) -> bool {
+        self.0.read(code::HAS_METHOD, method, 0).is_some()
+    }
+
     /// Runs another plugin's method on it. Its changes are saved together with the caller's.
     pub async fn call(&mut self, method: &str, args: &(impl Serialize + Sync)) -> Result<Json> {
         let args = serde_json::to_string(args)?;

@@ -12,7 +12,9 @@ use crate::store::Expires;
 use crate::wire::code::state as code;
 use crate::wire::{Answer, Message, Port, Subject, View};
 
-/// A loaded state that no store is behind. It has no other plugins, so [`State::call`] fails.
+const DEFAULT_EXPIRES: Expires = Expires::from_secs(7200);
+
+/// A loaded state that no store is behind. [`State::call`] finds only what [`add_method`](Self::add_method) added.
 #[derive(Clone, Debug)]
 pub struct TestState {
     id: String,
@@ -24,6 +26,9 @@ pub struct TestState {
     times: Option<(u64, u64)>,
     is_forced: bool,
     is_deleted: bool,
+    /// The result of each method that stands in for another plugin's.
+    methods: BTreeMap<String, Value>,
+    calls: Vec<(String, Value)>,
 }
 
 impl Default for TestState {
@@ -35,8 +40,27 @@ impl Default for TestState {
 impl TestState {
     /// A new, empty state.
     pub fn new() -> Self {
-        let (id, values, saved) = ("0".repeat(40), BTreeMap::new(), BTreeMap::new());
-        Self { id, values, saved, expires: Expires::from_secs(7200), times: None, is_forced: false, is_deleted: false }
+        Self {
+            id: "0".repeat(40),
+            values: BTreeMap::new(),
+            saved: BTreeMap::new(),
+            expires: DEFAULT_EXPIRES,
+            times: None,
+            is_forced: false,
+            is_deleted: false,
+            methods: BTreeMap::new(),
+            calls: Vec::new(),
+        }
+    }
+
+    /// Stands in for another plugin's `method`, which then answers every [`State::call`] with `result`.
+    pub fn add_method(&mut self, method: &str, result: impl Into<Value>) {
+        self.methods.insert(method.to_owned(), result.into());
+    }
+
+    /// The name and arguments of each [`State::call`] so far, oldest first.
+    pub fn calls(&self) -> &[(String, Value)] {
+        &self.calls
     }
 
     /// Sets `key`, as an app would.
@@ -83,6 +107,19 @@ impl TestState {
         result.parse()
     }
 
+    /// Forgets all that a store would have held.
+    fn end(&mut self, is_deleted: bool) {
+        let Self { id, methods, calls, .. } = std::mem::take(self);
+        *self = Self { id, is_deleted, methods, calls, ..Self::new() };
+    }
+
+    fn call_added(&mut self, method: &str, args: &str) -> Result<Answer> {
+        let unknown = || Error::unsupported(format_args!("the method {method:?}, which `add_method` has not added,"));
+        let result = self.methods.get(method).ok_or_else(unknown)?.to_string();
+        self.calls.push((method.to_owned(), serde_json::from_str(args)?));
+        Ok(Answer::of_text(result))
+    }
+
     fn is_dirty(&self) -> bool {
         self.is_forced || self.values != self.saved
     }
@@ -113,6 +150,7 @@ impl Subject for TestState {
             code::CREATED => self.times.map(|(created, _)| View::of_number(created)),
             code::MODIFIED => self.times.map(|(_, modified)| View::of_number(modified)),
             code::GET => self.values.get(name).map(|json| View::of_text(json)),
+            code::HAS_METHOD => self.methods.contains_key(name).then(|| View::of_number(1)),
             _ => None,
         }
     }
@@ -129,7 +167,7 @@ impl Subject for TestState {
                 let next = u64::from_str_radix(&self.id, 16)? + 1;
                 (self.id, self.is_forced) = (format!("{next:040x}"), true);
             }
-            code::REVOKE => *self = Self { id: self.id.clone(), ..Self::new() },
+            code::REVOKE => self.end(false),
             _ => return Err(message.unsupported()),
         }
         Ok(Answer::empty())
@@ -138,8 +176,9 @@ impl Subject for TestState {
     async fn run(&mut self, message: Message<'_>) -> Result<Answer> {
         match message.code() {
             code::LOAD => {}
-            code::DELETE => *self = Self { id: self.id.clone(), is_deleted: true, ..Self::new() },
-            _ => return Err(Error::unsupported("calling another plugin's method on a test state")),
+            code::DELETE => self.end(true),
+            code::CALL => return self.call_added(message.name(), message.text()),
+            _ => return Err(message.unsupported()),
         }
         Ok(Answer::empty())
     }

@@ -72,6 +72,8 @@ pub mod state {
     pub const MODIFIED: u32 = 54;
     /// name: a key → its JSON.
     pub const GET: u32 = 55;
+    /// name: a method → 1 if some plugin has it, or else nothing.
+    pub const HAS_METHOD: u32 = 56;
 
     // Writes.
     /// name: a key, text: its JSON.

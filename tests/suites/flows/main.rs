@@ -5,6 +5,7 @@ mod database_realms;
 mod dispatch;
 mod guards;
 mod login;
+mod notified;
 mod one_time;
 mod passwords;
 mod per_user;

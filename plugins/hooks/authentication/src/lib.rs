@@ -11,9 +11,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 use starch_ledger::Login;
-use starch_plugin_api::{
-    Args, Configure, Error, ErrorKind, Host, Json, Methods, Result, State, Value, export_plugin, json,
-};
+use starch_plugin_api::{Args, Configure, Error, Host, Json, Methods, Result, State, Value, export_plugin, json};
 
 use config::Config;
 use realm::Realm;
@@ -56,11 +54,10 @@ impl Configure for Authentication {
 
 /// Calls another plugin's method, if that plugin is listed.
 async fn notify(state: &mut State<'_>, method: &str, args: Value) -> Result<()> {
-    match state.call(method, &args).await {
-        // The arguments are right, so it is the method that is unknown.
-        Err(error) if error.kind() == ErrorKind::Invalid => Ok(()),
-        called => called.map(drop),
+    if state.has_method(method) {
+        state.call(method, &args).await?;
     }
+    Ok(())
 }
 
 /// Ends the login, and drops all that the state holds.

@@ -67,7 +67,8 @@ fn dependencies(metadata: &Value) -> Vec<&Value> {
 fn audit(metadata: &Value) -> Result<Vec<&Value>> {
     let packages = dependencies(metadata);
     for package in &packages {
-        let (name, licence) = (text(&package["name"]), text(&package["license"]));
+        let name = text(&package["name"]);
+        let licence = text(&package["license"]);
         if !(is_permissive(licence) || (licence == "MPL-2.0" && UNDER_MPL.contains(&name))) {
             return Err(format!("{name} is under {licence:?}, which is not allowed").into());
         }
@@ -82,12 +83,15 @@ pub fn notices() -> Result<String> {
         ["metadata", "--format-version=1", "--locked", "--filter-platform=host-tuple", "--manifest-path", manifest];
     let metadata = json_from(Command::new(env!("CARGO")).args(arguments))?;
 
-    let (mut list, mut texts) = (String::new(), BTreeMap::<String, Vec<&str>>::new());
+    let mut list = String::new();
+    let mut texts = BTreeMap::<String, Vec<&str>>::new();
     for package in audit(&metadata)? {
-        let (name, licence) = (text(&package["name"]), text(&package["license"]));
+        let name = text(&package["name"]);
+        let licence = text(&package["license"]);
         list += &format!("{name} {}: {licence} {}\n", text(&package["version"]), text(&package["repository"]));
         for file in Path::new(text(&package["manifest_path"])).with_file_name("").read_dir()? {
-            let (file, starts) = (file?, ["LICENSE", "LICENCE", "COPYING", "NOTICE"]);
+            let file = file?;
+            let starts = ["LICENSE", "LICENCE", "COPYING", "NOTICE"];
             let file_name = file.file_name().to_string_lossy().to_uppercase();
             if starts.iter().any(|start| file_name.starts_with(start)) && file.path().is_file() {
                 texts.entry(String::from_utf8_lossy(&fs::read(file.path())?).into_owned()).or_default().push(name);

@@ -40,7 +40,8 @@ fn table<'a>(options: impl Iterator<Item = &'a Value>, shows_place: bool) -> Str
             default => format!("`{default}`"),
         };
         let place = if shows_place { format!(" {} |", text(&option["place"])) } else { String::new() };
-        let (help, inherited) = (text(&option["help"]).replace('|', "\\|"), option["inherited"] == true);
+        let help = text(&option["help"]).replace('|', "\\|");
+        let inherited = option["inherited"] == true;
         let inherited = if inherited { " Inherited." } else { "" };
         format!("| `{}` | {} | {default} |{place} {help}{inherited} |\n", text(&option["name"]), text(&option["type"]))
     };

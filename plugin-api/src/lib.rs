@@ -24,21 +24,21 @@
 //! struct Config {
 //!     /// Seconds that a call may take.
 //!     #[option(default = 2)]
-//!     patience: Seconds,
+//!     timeout: Seconds,
 //! }
 //!
 //! #[derive(Configure)]
-//! struct Patience {
+//! struct Timeout {
 //!     config: Config,
 //! }
 //!
-//! impl StoreHook for Patience {
+//! impl StoreHook for Timeout {
 //!     async fn around(&self, call: StoreCall<'_>, next: Next<'_>) -> Result<Reply> {
-//!         starch_plugin_api::within(self.config.patience, next.run(call)).await
+//!         starch_plugin_api::within(self.config.timeout, next.run(call)).await
 //!     }
 //! }
 //!
-//! starch_plugin_api::export_plugin!("Acme::Patience", store: Patience);
+//! starch_plugin_api::export_plugin!("Acme::Timeout", store: Timeout);
 //! ```
 
 #[allow(unsafe_code, missing_docs)]

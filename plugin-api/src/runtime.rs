@@ -29,7 +29,8 @@ pub(crate) fn handle() -> Result<&'static Handle> {
 
 /// Polls `future` inside the runtime, on the caller's thread.
 pub(crate) async fn entered<T>(future: impl Future<Output = Result<T>>) -> Result<T> {
-    let (handle, mut future) = (handle()?, pin!(future));
+    let handle = handle()?;
+    let mut future = pin!(future);
     std::future::poll_fn(|context| {
         let _runtime = handle.enter();
         future.as_mut().poll(context)
@@ -69,7 +70,8 @@ impl<T, F: Future<Output = Result<T>>> Future for Within<F> {
 
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<T>> {
         let mut this = self.project();
-        let (polled, limit) = (this.future.poll(context), *this.limit);
+        let polled = this.future.poll(context);
+        let limit = *this.limit;
         if polled.is_ready() || limit.is_zero() {
             return polled;
         }

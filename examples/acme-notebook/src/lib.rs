@@ -50,7 +50,7 @@ impl Configure for Notebook {
 
 impl Notebook {
     fn live(&self, note: &Note) -> Option<Record> {
-        Expires::until(note.deadline, self.host.now()).map(|life| Record::new(&note.text, life))
+        Expires::until(note.deadline, self.host.now()).map(|ttl| Record::new(&note.text, ttl))
     }
 
     fn note(&self, text: &str, expires: Expires) -> Note {

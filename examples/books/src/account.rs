@@ -56,7 +56,8 @@ pub async fn logout(session: Session) -> Result<Redirect> {
 }
 
 pub async fn sessions(page: Page, session: Session) -> Result {
-    let (sessions, now) = (session.per_user().sessions().await?, UNIX_EPOCH.elapsed()?.as_secs());
+    let sessions = session.per_user().sessions().await?;
+    let now = UNIX_EPOCH.elapsed()?.as_secs();
     page.render("sessions.html", context! { sessions => Serde(sessions), now }).await
 }
 

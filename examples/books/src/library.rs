@@ -29,7 +29,7 @@ fn seeded(path: &Path, seed: &str) -> Result<Connection> {
 }
 
 impl Library {
-    /// Also seeds the users. They have a file of their own, which from then on only the realm opens.
+    /// Opens the books, and seeds the users. The users have a file of their own, which from then on only the realm opens.
     pub fn open(folder: &Path) -> Result<Self, Box<dyn Error>> {
         std::fs::create_dir_all(folder).map_err(|error| format!("cannot create {}: {error}", folder.display()))?;
         seeded(&folder.join("users.db"), include_str!("../sql/users.sql"))?;

@@ -18,17 +18,17 @@ const PARAM: &str = "cid";
 
 /// Kept in the request, so that guards and handlers ask the realm once between them.
 #[derive(Clone)]
-struct Known(User);
+struct CachedUser(User);
 
 impl<S: Sync> OptionalFromRequestParts<S> for User {
     type Rejection = Rejection;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Option<Self>, Rejection> {
-        if let Some(Known(user)) = parts.extensions.get() {
+        if let Some(CachedUser(user)) = parts.extensions.get() {
             return Ok(Some(user.clone()));
         }
         let user = session(parts).await?.auth().user().await?;
-        Ok(user.inspect(|user| drop(parts.extensions.insert(Known(user.clone())))))
+        Ok(user.inspect(|user| drop(parts.extensions.insert(CachedUser(user.clone())))))
     }
 }
 

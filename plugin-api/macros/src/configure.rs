@@ -20,7 +20,8 @@ pub fn derive(input: &DeriveInput) -> Result<TokenStream> {
         name if is_named(field, "host") => quote!(#name: _host),
         name => quote_spanned!(field.ty.span() => #name: ::core::default::Default::default()),
     });
-    let (name, (parameters, arguments, bounds)) = (&input.ident, input.generics.split_for_impl());
+    let name = &input.ident;
+    let (parameters, arguments, bounds) = input.generics.split_for_impl();
     Ok(quote! {
         impl #parameters ::starch_plugin_api::Configure for #name #arguments #bounds {
             type Config = #config;

@@ -49,7 +49,7 @@ impl Entry {
 
     /// Builds a module. That runs the author's code, so a panic gives a module that answers with the error.
     pub fn define<T: Object>(module: impl FnOnce() -> T) -> Handle {
-        guarded(false, || Ok(module())).map_or_else(|error| Handle::new(Undefined(error)), Handle::new)
+        guarded(false, || Ok(module())).map_or_else(|error| Handle::new(FailedModule(error)), Handle::new)
     }
 
     /// Compares the plugin's layouts with ours, then hands out its module. The error lists the differences.
@@ -61,9 +61,9 @@ impl Entry {
     }
 }
 
-struct Undefined(Error);
+struct FailedModule(Error);
 
-impl Object for Undefined {
+impl Object for FailedModule {
     fn ask(&self, _: Message<'_>, _: Port<'_>) -> crate::Result<Answer> {
         Err(self.0.clone())
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 
 use super::contention::swap_contended;
-use super::probe::{A_WHILE, Probe, ensure};
+use super::probe::{LONG_TTL, Probe, ensure};
 use crate::error::{Error, Result};
 use crate::runtime::sleep;
 use crate::store::{Capabilities, Expires};
@@ -30,7 +30,7 @@ checks! {
     NONE large_value "a record of 256 KiB is kept whole",
     NONE distinct_keys "keys are case-sensitive, and may be long or odd",
     NONE expiry "a record expires, unless it was renewed",
-    NONE remaining_life "a record reports no more life than it was given",
+    NONE remaining_ttl "a record's TTL is at most what it was given",
     SWAP swap_compares "swap writes only over the expected text",
     SWAP swap_after_expiry "swap takes an expired record as missing, and renews a live one",
     SWAP swap_contended "swap is atomic under contention",
@@ -48,10 +48,10 @@ async fn let_brief_records_expire() -> Result<()> {
 async fn round_trip(probe: &Probe) -> Result<()> {
     probe.expect("a", None, "a key that was never set has a record").await?;
     probe.remove("a").await?;
-    probe.set("a", r#"{"n":1}"#, A_WHILE).await?;
-    probe.set("b", r#"{"n":2}"#, A_WHILE).await?;
+    probe.set("a", r#"{"n":1}"#, LONG_TTL).await?;
+    probe.set("b", r#"{"n":2}"#, LONG_TTL).await?;
     probe.expect("a", Some(r#"{"n":1}"#), "a get does not return what was set").await?;
-    probe.set("a", r#"{"n":3}"#, A_WHILE).await?;
+    probe.set("a", r#"{"n":3}"#, LONG_TTL).await?;
     probe.expect("a", Some(r#"{"n":3}"#), "a second set does not replace the first").await?;
     probe.remove("a").await?;
     probe.expect("a", None, "a removed record is still there").await?;
@@ -67,7 +67,7 @@ async fn exact_text(probe: &Probe) -> Result<()> {
         "not JSON: c2VjcmV0+/=",
     ];
     for text in texts {
-        probe.set("text", text, A_WHILE).await?;
+        probe.set("text", text, LONG_TTL).await?;
         probe.expect("text", Some(text), &format!("{text:?} came back changed")).await?;
     }
     Ok(())
@@ -75,7 +75,7 @@ async fn exact_text(probe: &Probe) -> Result<()> {
 
 async fn large_value(probe: &Probe) -> Result<()> {
     let text = format!(r#"{{"large":"{}"}}"#, "0123456789é東x".repeat(16 * 1024));
-    probe.set("large", &text, A_WHILE).await?;
+    probe.set("large", &text, LONG_TTL).await?;
     probe.expect("large", Some(&text), "it came back changed").await
 }
 
@@ -84,7 +84,7 @@ async fn distinct_keys(probe: &Probe) -> Result<()> {
     let ids =
         ["case", "CASE", "Case", ".", "..", "a.b", "a_b", "a-b", "own~a", &format!("{long}1"), &format!("{long}2")];
     for (number, id) in ids.iter().enumerate() {
-        probe.set(id, &format!(r#"{{"n":{number}}}"#), A_WHILE).await?;
+        probe.set(id, &format!(r#"{{"n":{number}}}"#), LONG_TTL).await?;
     }
     for (number, id) in ids.iter().enumerate() {
         probe.expect(id, Some(&format!(r#"{{"n":{number}}}"#)), &format!("{id:?} is not a key of its own")).await?;
@@ -93,12 +93,12 @@ async fn distinct_keys(probe: &Probe) -> Result<()> {
 }
 
 async fn expiry(probe: &Probe) -> Result<()> {
-    let lasting = [("renewed", A_WHILE), ("forever", Expires::NEVER), ("months", Expires::from_secs(90 * 86_400))];
+    let lasting = [("renewed", LONG_TTL), ("forever", Expires::NEVER), ("months", Expires::from_secs(90 * 86_400))];
     for (id, expires) in lasting {
         probe.set(id, "{}", BRIEFLY).await?;
         probe.set(id, "{}", expires).await?;
     }
-    probe.set("brief", "{}", A_WHILE).await?;
+    probe.set("brief", "{}", LONG_TTL).await?;
     probe.set("brief", "{}", BRIEFLY).await?;
     let_brief_records_expire().await?;
     probe.expect("brief", None, "an expired record is still returned").await?;
@@ -109,31 +109,31 @@ async fn expiry(probe: &Probe) -> Result<()> {
     Ok(())
 }
 
-async fn remaining_life(probe: &Probe) -> Result<()> {
-    probe.set("life", "{}", A_WHILE).await?;
-    let life = probe.get("life").await?.ok_or_else(|| Error::new("the record is missing"))?.life().as_secs();
-    ensure(life <= A_WHILE.as_secs() + 1, &format!("{life} s are left of {} s", A_WHILE.as_secs()))
+async fn remaining_ttl(probe: &Probe) -> Result<()> {
+    probe.set("ttl", "{}", LONG_TTL).await?;
+    let ttl = probe.get("ttl").await?.ok_or_else(|| Error::new("the record is missing"))?.life().as_secs();
+    ensure(ttl <= LONG_TTL.as_secs() + 1, &format!("{ttl} s are left of {} s", LONG_TTL.as_secs()))
 }
 
 async fn swap_compares(probe: &Probe) -> Result<()> {
-    ensure(probe.swap("a", None, r#"{"v":"x"}"#, A_WHILE).await?, "it does not create a missing record")?;
-    ensure(!probe.swap("a", None, "{}", A_WHILE).await?, "it creates over a live record")?;
+    ensure(probe.swap("a", None, r#"{"v":"x"}"#, LONG_TTL).await?, "it does not create a missing record")?;
+    ensure(!probe.swap("a", None, "{}", LONG_TTL).await?, "it creates over a live record")?;
     let first = probe.get("a").await?;
     // Databases often compare without regard to case, accents or trailing spaces.
     for lookalike in [r#"{"v":"X"}"#, r#"{"v":"x"} "#, r#"{"v":"ẍ"}"#] {
-        probe.set("a", lookalike, A_WHILE).await?;
-        let swapped = probe.swap("a", first.as_ref(), "{}", A_WHILE).await?;
+        probe.set("a", lookalike, LONG_TTL).await?;
+        let swapped = probe.swap("a", first.as_ref(), "{}", LONG_TTL).await?;
         ensure(!swapped, &format!(r#"it takes {lookalike:?} for {{"v":"x"}}"#))?;
         probe.expect("a", Some(lookalike), "a lost swap changed the record").await?;
     }
     for text in [r#"{"v":"y"}"#, r#"{"v":"y"}"#] {
         let current = probe.get("a").await?;
-        ensure(probe.swap("a", current.as_ref(), text, A_WHILE).await?, "it refuses the expected text")?;
+        ensure(probe.swap("a", current.as_ref(), text, LONG_TTL).await?, "it refuses the expected text")?;
         probe.expect("a", Some(text), "a won swap did not write").await?;
     }
     let last = probe.get("a").await?;
     probe.remove("a").await?;
-    ensure(!probe.swap("a", last.as_ref(), "{}", A_WHILE).await?, "it brings a removed record back")
+    ensure(!probe.swap("a", last.as_ref(), "{}", LONG_TTL).await?, "it brings a removed record back")
 }
 
 async fn swap_after_expiry(probe: &Probe) -> Result<()> {
@@ -141,12 +141,12 @@ async fn swap_after_expiry(probe: &Probe) -> Result<()> {
     probe.swap("expired", None, "{}", BRIEFLY).await?;
     let expired = probe.get("expired").await?;
     probe.set("renewed", "{}", BRIEFLY).await?;
-    let renewed = probe.swap("renewed", probe.get("renewed").await?.as_ref(), "{}", A_WHILE).await?;
+    let renewed = probe.swap("renewed", probe.get("renewed").await?.as_ref(), "{}", LONG_TTL).await?;
     let_brief_records_expire().await?;
     if expired.is_some() {
-        ensure(!probe.swap("expired", expired.as_ref(), "{}", A_WHILE).await?, "it brings an expired record back")?;
+        ensure(!probe.swap("expired", expired.as_ref(), "{}", LONG_TTL).await?, "it brings an expired record back")?;
     }
-    ensure(probe.swap("expired", None, "{}", A_WHILE).await?, "it does not create over an expired record")?;
+    ensure(probe.swap("expired", None, "{}", LONG_TTL).await?, "it does not create over an expired record")?;
     ensure(!renewed || probe.get("renewed").await?.is_some(), "a swap of the same text does not renew")
 }
 
@@ -155,7 +155,7 @@ async fn scan(probe: &Probe) -> Result<()> {
     let wanted: BTreeSet<String> = (0..30).map(|number| format!("a_{number}")).collect();
     // To SQL's LIKE, `_` is any character, and often `A` is `a`.
     for id in wanted.iter().map(String::as_str).chain(["ab1", "A_1", "b"]) {
-        probe.set(id, "{}", A_WHILE).await?;
+        probe.set(id, "{}", LONG_TTL).await?;
     }
     let_brief_records_expire().await?;
     let listed = probe.scan("a_").await?;
@@ -164,7 +164,7 @@ async fn scan(probe: &Probe) -> Result<()> {
 }
 
 async fn reap(probe: &Probe) -> Result<()> {
-    for (id, expires) in [("expired", BRIEFLY), ("live", A_WHILE), ("forever", Expires::NEVER)] {
+    for (id, expires) in [("expired", BRIEFLY), ("live", LONG_TTL), ("forever", Expires::NEVER)] {
         probe.set(id, "{}", expires).await?;
     }
     let_brief_records_expire().await?;

@@ -6,7 +6,7 @@ use futures_util::future::join_all;
 
 use serde_json::Value;
 
-use super::probe::{A_WHILE, Probe, ensure};
+use super::probe::{LONG_TTL, Probe, ensure};
 use crate::error::{Error, Result};
 use crate::runtime;
 use crate::runtime::run_blocking;
@@ -41,7 +41,7 @@ async fn count_up(probe: &Probe, id: &str) -> Result<()> {
         let current = probe.get(id).await?;
         let next = format!(r#"{{"n":{}}}"#, count_in(current.as_ref()) + 1);
         yield_now().await;
-        won += u64::from(probe.swap(id, current.as_ref(), &next, A_WHILE).await?);
+        won += u64::from(probe.swap(id, current.as_ref(), &next, LONG_TTL).await?);
         if won == ROUNDS {
             return Ok(());
         }

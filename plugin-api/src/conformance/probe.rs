@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::store::{Expires, KeyBuf, Namespace, Record, Reply, StoreCall, StoreHandle};
 
 /// Long enough for any run, and short enough that an interrupted one leaves nothing for good.
-pub const A_WHILE: Expires = Expires::from_secs(600);
+pub const LONG_TTL: Expires = Expires::from_secs(600);
 
 #[derive(Clone)]
 pub struct Probe {
@@ -61,7 +61,9 @@ impl Probe {
     }
 
     pub async fn scan(&self, prefix: &str) -> Result<BTreeSet<String>> {
-        let (prefix, mut ids, mut cursor) = (self.namespace.key(prefix), BTreeSet::new(), None);
+        let prefix = self.namespace.key(prefix);
+        let mut ids = BTreeSet::new();
+        let mut cursor = None;
         loop {
             let Reply::Page(page) = self.run(StoreCall::scan(prefix.as_key(), cursor.as_deref())).await? else {
                 return Err(Error::new("a scan was not answered with a page"));

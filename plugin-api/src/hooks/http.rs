@@ -99,7 +99,7 @@ impl Found {
 pub enum IdChange {
     /// Nothing.
     None,
-    /// Send the id: it is new, or its life starts again.
+    /// Send the id: it is new, or its state was renewed.
     Send,
     /// The state was deleted.
     Forget,

@@ -60,7 +60,8 @@ impl<T: HttpHook + Configure> Object for HttpRole<T> {
     fn ask(&self, message: Message<'_>, port: Port<'_>) -> Result<Answer> {
         match message.code() {
             hook::REQUEST => {
-                let (mut request, mut found) = (Request(port), Found::default());
+                let mut request = Request(port);
+                let mut found = Found::default();
                 self.0.on_request(&request, &mut found)?;
                 found.report(&mut request)?;
             }

@@ -45,7 +45,8 @@ pub struct OptionSpec {
 impl OptionSpec {
     /// An option of type `T`, required unless that is an `Option`.
     pub fn new<T: OptionType>(name: &str, help: &str) -> Self {
-        let (name, help) = (name.to_owned(), help.to_owned());
+        let name = name.to_owned();
+        let help = help.to_owned();
         Self { name, help, kind: T::kind(), default: None, required: !T::OPTIONAL, inherited: false, top_level: false }
     }
 

@@ -66,18 +66,18 @@ pub struct Blocking<T> {
     store: Arc<T>,
     /// For a store without swap. The host's lock ends when a caller gives up, while the call runs on; these are held to
     /// its end, so that it cannot land after a later write.
-    turns: Vec<Arc<Mutex<()>>>,
+    locks: Vec<Arc<Mutex<()>>>,
     hasher: RandomState,
 }
 
-const TURNS: usize = 64;
+const LOCKS: usize = 64;
 
 impl<T: BlockingStore> Blocking<T> {
     /// Wraps `store`.
     pub fn wrap(store: T) -> Self {
-        let turns = if store.capabilities().has(Capabilities::SWAP) { 0 } else { TURNS };
-        let turns = std::iter::repeat_with(Arc::default).take(turns).collect();
-        Self { store: Arc::new(store), turns, hasher: RandomState::new() }
+        let locks = if store.capabilities().has(Capabilities::SWAP) { 0 } else { LOCKS };
+        let locks = std::iter::repeat_with(Arc::default).take(locks).collect();
+        Self { store: Arc::new(store), locks, hasher: RandomState::new() }
     }
 
     async fn run_on<R: Send + 'static>(
@@ -86,11 +86,11 @@ impl<T: BlockingStore> Blocking<T> {
         work: impl FnOnce(&T, &str) -> Result<R> + Send + 'static,
     ) -> Result<R> {
         let key = key.as_str().to_owned();
-        let turn = match self.turns.get(self.hasher.hash_one(&key) as usize % TURNS) {
-            Some(turn) => Some(turn.clone().lock_owned().await),
+        let guard = match self.locks.get(self.hasher.hash_one(&key) as usize % LOCKS) {
+            Some(guard) => Some(guard.clone().lock_owned().await),
             None => None,
         };
-        self.run(move |store| (work(store, &key), turn).0).await
+        self.run(move |store| (work(store, &key), guard).0).await
     }
 
     async fn run<R: Send + 'static>(&self, work: impl FnOnce(&T) -> Result<R> + Send + 'static) -> Result<R> {
@@ -127,12 +127,15 @@ impl<T: BlockingStore> Store for Blocking<T> {
     }
 
     async fn swap(&self, key: Key<'_>, expected: Option<&str>, data: &str, expires: Expires) -> Result<bool> {
-        let (key, expected, data) = (key.as_str().to_owned(), expected.map(str::to_owned), data.to_owned());
+        let key = key.as_str().to_owned();
+        let expected = expected.map(str::to_owned);
+        let data = data.to_owned();
         self.run(move |store| store.swap(&key, expected.as_deref(), &data, expires)).await
     }
 
     async fn scan(&self, prefix: &str, cursor: Option<&str>) -> Result<Page> {
-        let (prefix, cursor) = (prefix.to_owned(), cursor.map(str::to_owned));
+        let prefix = prefix.to_owned();
+        let cursor = cursor.map(str::to_owned);
         self.run(move |store| store.scan(&prefix, cursor.as_deref())).await
     }
 
@@ -145,7 +148,8 @@ impl<T: BlockingStore> Store for Blocking<T> {
     }
 
     async fn call(&self, method: &str, args: &str) -> Result<String> {
-        let (method, args) = (method.to_owned(), args.to_owned());
+        let method = method.to_owned();
+        let args = args.to_owned();
         self.run(move |store| store.call(&method, &args)).await
     }
 }

@@ -30,8 +30,8 @@ pub enum StoreOp {
     Method = 8,
 }
 
-/// The number of a get that needs no life. No [`Expires`] is this large.
-const WITHOUT_LIFE: u64 = u64::MAX;
+/// The number of a get that needs no TTL. No [`Expires`] is this large.
+const WITHOUT_TTL: u64 = u64::MAX;
 
 /// A call on its way to a store. Any call may also be answered with [`Reply::Unavailable`](crate::Reply::Unavailable).
 #[derive(Clone, Copy)]
@@ -55,12 +55,12 @@ impl<'a> StoreCall<'a> {
     #[doc(hidden)]
     #[inline]
     pub fn get_without_life(key: Key<'a>) -> Self {
-        Self(RawCall { number: WITHOUT_LIFE, ..Self::get(key).0 })
+        Self(RawCall { number: WITHOUT_TTL, ..Self::get(key).0 })
     }
 
     #[inline]
-    pub(super) fn is_without_life(&self) -> bool {
-        self.0.number == WITHOUT_LIFE
+    pub(super) fn is_without_ttl(&self) -> bool {
+        self.0.number == WITHOUT_TTL
     }
 
     /// Writes `data` under `key`, whatever is there.
@@ -167,7 +167,7 @@ impl<'a> StoreCall<'a> {
         Self(RawCall { expected: expected.map(RStr::from).into(), ..self.0 })
     }
 
-    /// The same call with another life.
+    /// The same call with another TTL.
     #[inline]
     #[must_use]
     pub fn with_expires(self, expires: Expires) -> Self {

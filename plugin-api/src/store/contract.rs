@@ -20,20 +20,20 @@ pub trait Store: Send + Sync + 'static {
     /// The record under `key`. An expired record is `None`, whether or not it has been removed yet.
     fn get(&self, key: Key<'_>) -> impl Future<Output = Result<Option<Record>>> + Send;
 
-    /// Like [`get`](Self::get), for a caller that will not look at the record's life. Override it if finding that out
-    /// costs the store more work, and give any life.
+    /// Like [`get`](Self::get), for a caller that will not look at the record's TTL. Override it if finding that out
+    /// costs the store more work, and give any TTL.
     fn get_without_life(&self, key: Key<'_>) -> impl Future<Output = Result<Option<Record>>> + Send {
         self.get(key)
     }
 
-    /// Writes `data` under `key`, replacing any record and its life.
+    /// Writes `data` under `key`, replacing any record and its TTL.
     fn set(&self, key: Key<'_>, data: &str, expires: Expires) -> impl Future<Output = Result<()>> + Send;
 
     /// Removes the record under `key`. It is no error if there is none.
     fn remove(&self, key: Key<'_>) -> impl Future<Output = Result<()>> + Send;
 
     /// In one atomic step, writes `data` if the live record's text is `expected` (`None`: if there is no live record),
-    /// and says whether it did. Writing the same text again succeeds, and renews the life.
+    /// and says whether it did. Writing the same text again succeeds, and renews the TTL.
     ///
     /// If the reply is lost, fail. Never send a swap twice, and don't let a driver: it might apply twice.
     fn swap(

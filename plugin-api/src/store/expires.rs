@@ -1,10 +1,10 @@
-//! How long a record lives.
+//! A record's time to live.
 
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-/// A life in whole seconds, counted from now. Zero means no expiry.
+/// A time to live (TTL) in whole seconds, counted from now. Zero means no expiry.
 #[derive(Clone, Copy, Debug, Default, Deserialize, Eq, PartialEq, Serialize)]
 #[serde(from = "u64")]
 pub struct Expires(u64);
@@ -13,22 +13,22 @@ impl Expires {
     /// No expiry.
     pub const NEVER: Self = Self(0);
 
-    /// The longest life, a century. Longer ones are cut to it, so that adding one to a time never overflows.
+    /// The longest TTL, a century. Longer ones are cut to it, so that adding one to a time never overflows.
     pub const MAX: Self = Self(100 * 365 * 86_400);
 
-    /// A life of `seconds`, or no expiry for 0.
+    /// A TTL of `seconds`, or no expiry for 0.
     #[inline]
     pub const fn from_secs(seconds: u64) -> Self {
         Self(if seconds > Self::MAX.0 { Self::MAX.0 } else { seconds })
     }
 
-    /// What is left of a life that does end: rounded down, but at least one second.
+    /// What is left of a TTL that does end: rounded down, but at least one second.
     #[inline]
     pub fn remaining(left: Duration) -> Self {
         Self::from_secs(left.as_secs().max(1))
     }
 
-    /// What is left at `now` of a life that ends at the epoch second `deadline` (0: never). `None` once it has ended.
+    /// What is left at `now` of a TTL that ends at the epoch second `deadline` (0: never). `None` once it has ended.
     pub fn until(deadline: u64, now: Duration) -> Option<Self> {
         match deadline {
             0 => Some(Self::NEVER),
@@ -42,18 +42,18 @@ impl Expires {
         self.0
     }
 
-    /// The life, or `None` for no expiry.
+    /// The TTL, or `None` for no expiry.
     #[inline]
     pub fn duration(self) -> Option<Duration> {
         (self.0 != 0).then(|| Duration::from_secs(self.0))
     }
 
-    /// The epoch second at which a life that starts at `now` ends, or 0 for never.
+    /// The epoch second at which a TTL that starts at `now` ends, or 0 for never.
     pub fn deadline(self, now: Duration) -> u64 {
-        self.duration().map_or(0, |life| (now + life).as_secs())
+        self.duration().map_or(0, |ttl| (now + ttl).as_secs())
     }
 
-    /// The shorter of two lives.
+    /// The shorter of two TTLs.
     #[inline]
     #[must_use]
     pub fn capped(self, cap: Self) -> Self {

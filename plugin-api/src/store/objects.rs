@@ -44,9 +44,10 @@ impl<T: Store, const USES_TOKIO: bool> Object for Leaf<T, USES_TOKIO> {
     const USES_TOKIO: bool = USES_TOKIO;
 
     async fn store<'a>(&'a self, call: StoreCall<'a>) -> Result<Reply> {
-        let (store, key) = (&self.0, call.key());
+        let store = &self.0;
+        let key = call.key();
         match call.op() {
-            StoreOp::Get if call.is_without_life() => {
+            StoreOp::Get if call.is_without_ttl() => {
                 Ok(store.get_without_life(key).await?.map_or(Reply::Missing, Reply::Found))
             }
             StoreOp::Get => Ok(store.get(key).await?.map_or(Reply::Missing, Reply::Found)),

@@ -11,7 +11,7 @@ use crate::abi::layout::RawContents;
 /// any other, but one that evicts should drop it last.
 pub const REVOCATION_MARKER: &str = r#"{"__STARCH_REVOKED__":1}"#;
 
-/// A record's text and remaining life.
+/// A record's text and remaining TTL.
 ///
 /// A plugin that encodes records keeps the text as stored beside the text as decoded, because a swap compares what is
 /// stored.
@@ -19,14 +19,14 @@ pub const REVOCATION_MARKER: &str = r#"{"__STARCH_REVOKED__":1}"#;
 pub struct Record {
     /// Its detail is the text as stored, if that is another.
     pub(super) contents: RBox<RawContents>,
-    pub(super) life: Expires,
+    pub(super) ttl: Expires,
 }
 
 impl Record {
-    /// A record that has `life` left. A store that cannot tell gives [`Expires::NEVER`].
+    /// A record that has `ttl` left. A store that cannot tell gives [`Expires::NEVER`].
     #[inline]
-    pub fn new(text: impl Into<String>, life: Expires) -> Self {
-        Self { contents: RawContents::boxed(text.into(), None), life }
+    pub fn new(text: impl Into<String>, ttl: Expires) -> Self {
+        Self { contents: RawContents::boxed(text.into(), None), ttl }
     }
 
     /// The text, as decoded so far.
@@ -43,7 +43,7 @@ impl Record {
 
     /// How long it has left.
     pub fn life(&self) -> Expires {
-        self.life
+        self.ttl
     }
 
     /// The same record, read as `text`. Decode what cannot be read to `""`: the host then counts it as missing, and
@@ -58,6 +58,6 @@ impl Record {
 
 impl fmt::Debug for Record {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Record").field("bytes", &self.text().len()).field("life", &self.life).finish()
+        formatter.debug_struct("Record").field("bytes", &self.text().len()).field("ttl", &self.ttl).finish()
     }
 }

@@ -65,7 +65,7 @@ impl Reply {
         match raw {
             RawReply { code: DONE, contents: RNone, .. } => Ok(Self::Done),
             RawReply { code: FOUND, number, contents: RSome(contents) } => {
-                Ok(Self::Found(Record { contents, life: Expires::from_secs(number) }))
+                Ok(Self::Found(Record { contents, ttl: Expires::from_secs(number) }))
             }
             rarer => Self::from_rarer(rarer),
         }
@@ -78,7 +78,7 @@ impl Reply {
             STORED => Self::Stored(raw.text().into()),
             MISSING => Self::Missing,
             REVOKED if let RSome(contents) = raw.contents => {
-                Self::Revoked(Record { contents, life: Expires::from_secs(raw.number) })
+                Self::Revoked(Record { contents, ttl: Expires::from_secs(raw.number) })
             }
             CONFLICT => Self::Conflict,
             UNAVAILABLE => Self::Unavailable(raw.text().into()),
@@ -111,7 +111,7 @@ impl From<Reply> for RawReply {
     #[inline(always)]
     fn from(reply: Reply) -> Self {
         let of_record =
-            |code, Record { contents, life }| Self { code, number: life.as_secs(), contents: RSome(contents) };
+            |code, Record { contents, ttl }| Self { code, number: ttl.as_secs(), contents: RSome(contents) };
         match reply {
             Reply::Done => Self::of_number(DONE, 0),
             Reply::Stored(text) => Self::of_text(STORED, text, None),

@@ -37,7 +37,8 @@ fn config<T: Options>(message: Message<'_>) -> Result<T> {
 }
 
 async fn build<T: Configure>(message: Message<'_>) -> Result<T> {
-    let (config, host) = (config(message)?, Host::connect(message.object(0)?)?);
+    let config = config(message)?;
+    let host = Host::connect(message.object(0)?)?;
     let building = async { T::new(config, host).await };
     if T::USES_TOKIO { runtime::entered(building).await } else { building.await }
 }
@@ -189,7 +190,8 @@ impl Object for PluginDefinition {
         match (message.code(), self.wrap) {
             (module::WRAP_STORE, Some(wrap)) => wrap(message).await,
             (module::CREATE_PLUGIN, _) => {
-                let (mut instances, mut roles) = (Instances::new(), Vec::new());
+                let mut instances = Instances::new();
+                let mut roles = Vec::new();
                 for (role, create) in &self.roles {
                     roles.push((*role, create(message, &mut instances).await?));
                 }

@@ -12,7 +12,8 @@ pub struct Message<'a>(pub(crate) RawMessage<'a>);
 impl<'a> Message<'a> {
     #[inline]
     pub fn new(code: u32) -> Self {
-        let (name, text) = (RStr::empty(), RStr::empty());
+        let name = RStr::empty();
+        let text = RStr::empty();
         Self(RawMessage { code, number: 0, name, text, bytes: RSlice::EMPTY, objects: RSlice::EMPTY })
     }
 

@@ -65,7 +65,7 @@ fn every_plugin_comes_from_its_own_library_and_together_they_keep_the_contracts(
     let port = statsd.local_addr().unwrap().port();
     let store = ["A", "B", "C"]
         .iter()
-        .fold(STORE.to_owned(), |store, shelf| store.replace(&format!("\"{shelf}\""), "\"::Memory\""));
+        .fold(STORE.to_owned(), |store, mock| store.replace(&format!("\"{mock}\""), "\"::Memory\""));
     let sandbox = Sandbox::new(&format!(
         "plugins = {plugins:?}\nstatsd_port = {port}\nencryption_keys = {key:?}\n{store}\ntimeout = 60"
     ));

@@ -12,14 +12,14 @@ use crate::password::Stored;
 const MAX_DECOYS: usize = 6;
 
 /// Each Argon2 hash holds a core and many megabytes.
-static TURNS: LazyLock<Semaphore> =
+static PERMITS: LazyLock<Semaphore> =
     LazyLock::new(|| Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from).min(8)));
 
-/// Runs `work` on a blocking thread when its turn comes. The turn lasts even if the caller gives up.
-pub async fn in_turn<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-    let turn = TURNS.acquire().await?;
+/// Runs `work` on a blocking thread once a permit is free. The permit is held to the end, even if the caller gives up.
+pub async fn run_limited<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    let permit = PERMITS.acquire().await?;
     run_blocking(move || {
-        let _turn = turn;
+        let _permit = permit;
         work()
     })
     .await
@@ -45,8 +45,9 @@ impl Checker {
     /// Whether `password` matches `stored`. A refusal does the work of each cost once, whoever was asked for.
     pub async fn check(&self, password: &str, stored: Option<Stored>) -> Result<bool> {
         stored.iter().for_each(|stored| self.learn(stored));
-        let (password, mut decoys) = (password.to_owned(), self.decoys().clone());
-        in_turn(move || {
+        let password = password.to_owned();
+        let mut decoys = self.decoys().clone();
+        run_limited(move || {
             if let Some(stored) = stored {
                 if stored.matches(&password) {
                     return Ok(true);

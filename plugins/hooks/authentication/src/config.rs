@@ -61,16 +61,16 @@ pub struct Schema {
     /// The table of users, as `NAME` or `SCHEMA.NAME`.
     #[option(default = "users")]
     pub user_table: String,
-    /// Its primary key.
+    /// The primary key of `user_table`.
     #[option(default = "id")]
     pub id_column: String,
-    /// Its column of names.
+    /// The column of `user_table` with the names.
     #[option(default = "username")]
     pub username_column: String,
-    /// Its column of passwords.
+    /// The column of `user_table` with the passwords.
     #[option(default = "password")]
     pub password_column: String,
-    /// Its column that says who may log in, or "" if all may.
+    /// The column of `user_table` that says who may log in, or "" if all may.
     #[option(default = "active")]
     pub active_column: String,
     /// The further columns that `auth.user` returns. By default, all but the password.
@@ -78,19 +78,19 @@ pub struct Schema {
     /// The table of roles, or "" if there are none.
     #[option(default = "role")]
     pub role_table: String,
-    /// Its primary key.
+    /// The primary key of `role_table`.
     #[option(default = "id")]
     pub role_id_column: String,
-    /// Its column of names.
+    /// The column of `role_table` with the names.
     #[option(default = "role")]
     pub role_column: String,
     /// The table that gives users their roles.
     #[option(default = "user_role")]
     pub user_role_table: String,
-    /// Its column of user ids.
+    /// The column of `user_role_table` with the user ids.
     #[option(default = "user_id")]
     pub user_role_user_column: String,
-    /// Its column of role ids.
+    /// The column of `user_role_table` with the role ids.
     #[option(default = "role_id")]
     pub user_role_role_column: String,
 }

@@ -81,7 +81,8 @@ impl Database {
 
     /// The passwords of the oldest and the newest users.
     pub async fn sample_passwords(&self) -> Result<Vec<String>> {
-        let (password, id) = (self.name(&self.schema.password_column), self.name(&self.schema.id_column));
+        let password = self.name(&self.schema.password_column);
+        let id = self.name(&self.schema.id_column);
         let sample = |order| format!("SELECT {password} FROM {} ORDER BY {id} {order} LIMIT 100", self.users());
         Ok([self.column(sample("DESC"), json!([])).await?, self.column(sample("ASC"), json!([])).await?].concat())
     }
@@ -102,7 +103,8 @@ impl Database {
         let password = text(take(&mut row, &schema.password_column));
         // One column may play several parts.
         let read = |column: &str| take(&mut row.clone(), column);
-        let (id, username) = (read(&schema.id_column), text(read(&schema.username_column)));
+        let id = read(&schema.id_column);
+        let username = text(read(&schema.username_column));
         let active = schema.active_column.is_empty() || is_true(read(&schema.active_column));
         if let Some(wanted) = &schema.user_columns {
             row.retain(|name, _| wanted.iter().any(|wanted| wanted.eq_ignore_ascii_case(name)));
@@ -130,7 +132,8 @@ impl Database {
 
     /// Stores `hash`, unless the password has changed since `account` was read.
     pub async fn replace_password(&self, account: &Account, hash: &str) -> Result<()> {
-        let (password, id) = (self.name(&self.schema.password_column), self.name(&self.schema.id_column));
+        let password = self.name(&self.schema.password_column);
+        let id = self.name(&self.schema.id_column);
         let update = format!("UPDATE {} SET {password} = ? WHERE {id} = ? AND {password} = ?", self.users());
         self.query(update.clone(), json!([hash, account.id, account.password])).await?;
 

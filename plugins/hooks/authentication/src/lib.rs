@@ -77,7 +77,8 @@ impl Authentication {
         // The parser's own message could quote the password.
         let wrong = |_| Error::invalid("wrong arguments: give username, password, realm and label, each as a string");
         let Credentials { username, password, realm, label } = args.parse().map_err(wrong)?;
-        let (username, password) = (username.unwrap_or_default(), password.unwrap_or_default());
+        let username = username.unwrap_or_default();
+        let password = password.unwrap_or_default();
         if password.len() > MAX_PASSWORD_BYTES {
             return Err(Error::too_large(format_args!("a password may have {MAX_PASSWORD_BYTES} bytes")));
         }
@@ -120,7 +121,8 @@ impl Methods for Authentication {
             }
             "auth.user" => Json::of(self.user(state).await?),
             "auth.has_roles" => {
-                let (Roles { roles }, user) = (args.parse()?, self.user(state).await?);
+                let Roles { roles } = args.parse()?;
+                let user = self.user(state).await?;
                 let held = user.as_ref().and_then(|user| user["roles"].as_array());
                 Json::of(held.is_some_and(|held| roles.iter().all(|role| held.iter().any(|held| held == role))))
             }

@@ -6,7 +6,7 @@ use starch_ledger::Login;
 use starch_plugin_api::{Error, Host, Level, Result, Value};
 
 use crate::account::Account;
-use crate::checker::{Checker, in_turn};
+use crate::checker::{Checker, run_limited};
 use crate::config::{PasswordType, RealmConfig, UserConfig};
 use crate::database::Database;
 use crate::password::{self, Format, Stored};
@@ -36,7 +36,8 @@ impl Realm {
             (PasswordType::SelfCheck, _) => Format::SelfCheck,
             (PasswordType::Clear, _) => Format::Clear,
         };
-        let (upgrades, checker) = (config.upgrade_hashes, Checker::default());
+        let upgrades = config.upgrade_hashes;
+        let checker = Checker::default();
         let users = match (config.users, config.database) {
             (Some(_), None) if upgrades => return Err(wrong(".upgrade_hashes", "only a database can be written to")),
             (Some(users), None) => Users::Listed(users),
@@ -105,7 +106,7 @@ impl Realm {
     /// A database that refuses the new hash does not stop the login.
     async fn upgrade(&self, account: &Account, password: String) -> Result<()> {
         let Users::Database(database) = &self.users else { return Ok(()) };
-        let hash = in_turn(move || password::hash(&password)).await?;
+        let hash = run_limited(move || password::hash(&password)).await?;
         match database.replace_password(account, &hash).await {
             Ok(()) => password::argon2(&hash).iter().for_each(|stored| self.checker.learn(stored)),
             Err(error) => {

@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 
 use serde::{Deserialize, Serialize};
-use starch_ledger::{Ledger, LocalPath, Object, Presented};
+use starch_ledger::{Ledger, LocalPath, Object, SubmittedToken};
 use starch_plugin_api::{Args, Configure, Error, Host, Json, Methods, Options, Result, State, export_plugin};
 
 const KEY: &str = "__STARCH_CONTINUATIONS__";
@@ -27,12 +27,12 @@ struct Saved {
     #[serde(default)]
     params: Object,
     caller: Option<LocalPath>,
-    #[serde(default = "yes")]
+    #[serde(default = "default_true")]
     auto_delete: bool,
     group: Option<String>,
 }
 
-fn yes() -> bool {
+fn default_true() -> bool {
     true
 }
 
@@ -47,7 +47,7 @@ struct Link<'a> {
 #[derive(Deserialize)]
 struct ById {
     #[serde(default)]
-    id: Presented,
+    id: SubmittedToken,
 }
 
 #[derive(Deserialize)]
@@ -82,7 +82,9 @@ impl Continuations {
 
 fn resume(all: &mut Ledger<Saved>, id: &str) -> Result<Json> {
     let Some(saved) = all.get(id) else { return Json::of(()) };
-    let (result, stays, group) = (Json::of(saved), !saved.auto_delete, saved.group.clone());
+    let result = Json::of(saved);
+    let stays = !saved.auto_delete;
+    let group = saved.group.clone();
     all.retain(|other, saved| if other == id { stays } else { group.is_none() || saved.group != group });
     result
 }

@@ -54,7 +54,8 @@ fn is_made_of(text: &str, others: &str) -> bool {
 
 impl Config {
     pub fn check(&self) -> Result<()> {
-        let (path, domain) = (&self.cookie_path, self.cookie_domain.as_deref());
+        let path = &self.cookie_path;
+        let domain = self.cookie_domain.as_deref();
         let is_name = is_made_of(&self.cookie_name, "!#$%&'*+-.^_`|~");
         require(is_name, "cookie_name", "use only letters, digits and marks such as _ - .")?;
         let is_domain = domain.is_none_or(|domain| is_made_of(domain, ".-_"));
@@ -63,7 +64,8 @@ impl Config {
         require(is_path, "cookie_path", "start it with /, and percent-encode spaces, semicolons and non-ASCII text")?;
 
         let name = self.cookie_name.to_ascii_lowercase();
-        let (is_host, secure) = (name.starts_with("__host-"), self.cookie_secure);
+        let is_host = name.starts_with("__host-");
+        let secure = self.cookie_secure;
         require(
             !is_host || domain.is_none(),
             "cookie_domain",

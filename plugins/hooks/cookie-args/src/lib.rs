@@ -39,7 +39,8 @@ impl HttpHook for CookieArgs {
         if change == IdChange::None {
             return Ok(());
         }
-        let (name, attributes) = (self.config.cookie_name.as_str(), self.attributes.as_str());
+        let name = self.config.cookie_name.as_str();
+        let attributes = self.attributes.as_str();
         let cookie = match (change, response.id(), response.expires().as_secs()) {
             (IdChange::Send, Some(id), 0) => [name, "=", id, attributes].concat(),
             (IdChange::Send, Some(id), seconds) => {

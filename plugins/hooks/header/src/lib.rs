@@ -56,7 +56,8 @@ impl HttpHook for Header {
             response.vary(&self.name)?;
         }
         // Scripts can send and read this header, so it must not give away the id in a visitor's HttpOnly cookie.
-        let (is_only_carrier, offered) = (!response.found_elsewhere(), response.note());
+        let is_only_carrier = !response.found_elsewhere();
+        let offered = response.note();
         let is_known = |id| offered.is_some_and(|offered| offered.split(',').any(|known| known == id));
         let id = match (response.change(), response.id()) {
             (IdChange::Send, Some(id)) if is_only_carrier || is_known(id) => id.to_owned(),

@@ -11,5 +11,5 @@ mod value;
 pub use ledger::Ledger;
 pub use login::Login;
 pub use path::LocalPath;
-pub use token::Presented;
+pub use token::SubmittedToken;
 pub use value::{Object, Pair};

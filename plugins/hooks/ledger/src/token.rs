@@ -12,16 +12,16 @@ pub fn random_token() -> Result<String> {
 
 /// A token that a visitor sent. Apps pass on whatever came, so anything but a string is a wrong token, not an error.
 #[derive(Default)]
-pub struct Presented(String);
+pub struct SubmittedToken(String);
 
-impl Presented {
+impl SubmittedToken {
     /// The token, or `""`, which matches none.
     pub fn as_str(&self) -> &str {
         &self.0
     }
 }
 
-impl<'de> Deserialize<'de> for Presented {
+impl<'de> Deserialize<'de> for SubmittedToken {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let json = Box::<RawValue>::deserialize(deserializer)?;
         Ok(Self(serde_json::from_str(json.get()).unwrap_or_default()))

@@ -11,7 +11,7 @@ pub struct Config {
     /// The statsd server's name or address. A name is resolved once, at start-up.
     #[option(default = "127.0.0.1", top_level, inherited)]
     statsd_host: String,
-    /// Its UDP port.
+    /// The statsd server's UDP port.
     #[option(default = 8125, top_level, inherited)]
     statsd_port: u16,
     /// The first part of each metric's name.

@@ -21,7 +21,8 @@ impl Configure for Statsd {
     async fn new(config: Config, host: Host) -> Result<Self> {
         config.check()?;
         let store = host.wrapped_store().cloned().unwrap_or_default();
-        let (prefix, sample_rate) = (config.prefix(&store.name), config.statsd_sample_rate);
+        let prefix = config.prefix(&store.name);
+        let sample_rate = config.statsd_sample_rate;
         let client = StatsdClient::from_sink(&prefix, run_blocking(move || config.sink()).await?);
         Ok(Self { client, sample_rate, has_sub_stores: store.has_sub_stores })
     }

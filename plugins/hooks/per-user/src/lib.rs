@@ -14,7 +14,7 @@ use starch_plugin_api::{
 };
 
 use record::{Listing, User, Users};
-use tracking::{Ticket, Tracker};
+use tracking::{ListingRef, Tracker};
 
 #[derive(Deserialize, Options)]
 struct Config {
@@ -69,58 +69,58 @@ impl Configure for PerUser {
 }
 
 /// A session may have been revoked since it was loaded.
-fn require_listed(user: &User, ticket: &Ticket) -> Result<()> {
+fn require_listed(user: &User, listing_ref: &ListingRef) -> Result<()> {
     let revoked = || Error::of_kind(ErrorKind::Revoked, "this session was logged out");
-    user.sessions.get(&ticket.handle).map(drop).ok_or_else(revoked)
+    user.sessions.get(&listing_ref.handle).map(drop).ok_or_else(revoked)
 }
 
 impl PerUser {
-    async fn read(&self, ticket: &Ticket) -> Result<User> {
-        let user = self.tracker.users.read(&ticket.user).await?;
-        require_listed(&user, ticket).map(|()| user)
+    async fn read(&self, listing_ref: &ListingRef) -> Result<User> {
+        let user = self.tracker.users.read(&listing_ref.user).await?;
+        require_listed(&user, listing_ref).map(|()| user)
     }
 
-    async fn get(&self, ticket: &Ticket, Get { key }: Get) -> Result<Json> {
-        let data = self.read(ticket).await?.data;
+    async fn get(&self, listing_ref: &ListingRef, Get { key }: Get) -> Result<Json> {
+        let data = self.read(listing_ref).await?.data;
         match key {
             Some(key) => Json::of(data.get(&key)),
             None => Json::of(data.iter().collect::<BTreeMap<_, _>>()),
         }
     }
 
-    async fn sessions(&self, ticket: &Ticket) -> Result<Json> {
-        let user = self.read(ticket).await?;
+    async fn sessions(&self, listing_ref: &ListingRef) -> Result<Json> {
+        let user = self.read(listing_ref).await?;
         let sessions = user.sessions.iter().map(|(handle, Listing { label, created, lease, .. })| {
-            let current = handle == ticket.handle;
+            let current = handle == listing_ref.handle;
             json!({"handle": handle, "current": current, "label": label, "created": created, "seen": lease.seen})
         });
         Json::of(sessions.collect::<Vec<_>>())
     }
 
-    async fn set(&self, ticket: &Ticket, Pair { key, value }: Pair) -> Result<()> {
+    async fn set(&self, listing_ref: &ListingRef, Pair { key, value }: Pair) -> Result<()> {
         let change = |user: &mut User| {
-            require_listed(user, ticket)?;
+            require_listed(user, listing_ref)?;
             user.data.put(&key, value.clone(), self.max_keys);
             user.check_size()
         };
-        self.tracker.users.update(&ticket.user, change).await
+        self.tracker.users.update(&listing_ref.user, change).await
     }
 
-    async fn remove(&self, ticket: &Ticket, Remove { key }: Remove) -> Result<()> {
-        let change = |user: &mut User| require_listed(user, ticket).map(|()| drop(user.data.take(&key)));
-        self.tracker.users.update(&ticket.user, change).await
+    async fn remove(&self, listing_ref: &ListingRef, Remove { key }: Remove) -> Result<()> {
+        let change = |user: &mut User| require_listed(user, listing_ref).map(|()| drop(user.data.take(&key)));
+        self.tracker.users.update(&listing_ref.user, change).await
     }
 
-    async fn revoke_all(&self, ticket: &Ticket, RevokeAll { keep_current }: RevokeAll) -> Result<()> {
+    async fn revoke_all(&self, listing_ref: &ListingRef, RevokeAll { keep_current }: RevokeAll) -> Result<()> {
         let change = |user: &mut User| {
             // A call that runs again finds that it has revoked its own session.
             if user.sessions.iter().next().is_some() {
-                require_listed(user, ticket)?;
+                require_listed(user, listing_ref)?;
             }
-            user.sessions.retain(|handle, _| keep_current && handle == ticket.handle);
+            user.sessions.retain(|handle, _| keep_current && handle == listing_ref.handle);
             Ok(())
         };
-        self.tracker.users.update(&ticket.user, change).await
+        self.tracker.users.update(&listing_ref.user, change).await
     }
 }
 
@@ -148,16 +148,16 @@ impl Methods for PerUser {
 
     async fn call(&self, method: &str, args: Args<'_>, state: &mut State<'_>) -> Result<Json> {
         let is_logged_in = Login::of(state)?.is_some();
-        match (method, Ticket::of(state)?.filter(|_| is_logged_in)) {
+        match (method, ListingRef::of(state)?.filter(|_| is_logged_in)) {
             (Login::TRACK, _) => self.tracker.track(state, args.parse::<Track>()?.label).await?,
-            ("user.get", Some(ticket)) => return self.get(&ticket, args.parse()?).await,
+            ("user.get", Some(listing_ref)) => return self.get(&listing_ref, args.parse()?).await,
             ("user.get", None) => {}
-            ("user.sessions", Some(ticket)) => return self.sessions(&ticket).await,
+            ("user.sessions", Some(listing_ref)) => return self.sessions(&listing_ref).await,
             ("user.sessions", None) => return Json::of([(); 0]),
             (_, None) => return Err(Error::refused("nobody is logged in through ::Authentication")),
-            ("user.set", Some(ticket)) => self.set(&ticket, args.parse()?).await?,
-            ("user.remove", Some(ticket)) => self.remove(&ticket, args.parse()?).await?,
-            ("user.revoke_all", Some(ticket)) => self.revoke_all(&ticket, args.parse()?).await?,
+            ("user.set", Some(listing_ref)) => self.set(&listing_ref, args.parse()?).await?,
+            ("user.remove", Some(listing_ref)) => self.remove(&listing_ref, args.parse()?).await?,
+            ("user.revoke_all", Some(listing_ref)) => self.revoke_all(&listing_ref, args.parse()?).await?,
             _ => return Err(Error::unsupported(method)),
         }
         Json::of(())

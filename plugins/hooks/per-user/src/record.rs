@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use starch_ledger::Ledger;
 use starch_plugin_api::{Error, ErrorKind, Expires, Host, RawValue, Record, Result, Space, sleep};
 
-/// It is read on every request of the user's.
+/// Kept small, since every request of the user's reads the record.
 const MAX_BYTES: usize = 256 * 1024;
 
 /// Seconds for which a state's writes need no renewal of its listing.
@@ -57,12 +57,12 @@ pub struct User {
 pub struct Users {
     space: Space,
     host: Host,
-    least_life: Expires,
+    least_ttl: Expires,
 }
 
 impl Users {
-    pub fn new(host: Host, least_life: Expires) -> Self {
-        Self { space: host.space("user"), host, least_life }
+    pub fn new(host: Host, least_ttl: Expires) -> Self {
+        Self { space: host.space("user"), host, least_ttl }
     }
 
     pub fn now(&self) -> u64 {
@@ -90,7 +90,7 @@ impl Users {
             let before = serde_json::to_string(&user)?;
             let output = change(&mut user)?;
             let text = serde_json::to_string(&user)?;
-            if text == before || self.space.swap(name, record.as_ref(), &text, self.life(&user)).await? {
+            if text == before || self.space.swap(name, record.as_ref(), &text, self.ttl(&user)).await? {
                 return Ok(output);
             }
             if started.elapsed() > CONFLICT_DEADLINE {
@@ -101,11 +101,11 @@ impl Users {
     }
 
     /// Long enough to outlive every session that it lists.
-    fn life(&self, user: &User) -> Expires {
+    fn ttl(&self, user: &User) -> Expires {
         let now = self.now();
         match user.sessions.iter().map(|(_, listing)| listing.lease.left(now)).max().unwrap_or(0) {
-            longest if longest == u64::MAX || self.least_life == Expires::NEVER => Expires::NEVER,
-            longest => Expires::from_secs(longest.max(self.least_life.as_secs())),
+            longest if longest == u64::MAX || self.least_ttl == Expires::NEVER => Expires::NEVER,
+            longest => Expires::from_secs(longest.max(self.least_ttl.as_secs())),
         }
     }
 }

@@ -15,14 +15,14 @@ const MAX_LABEL_CHARS: usize = 200;
 
 /// What a state knows of its listing.
 #[derive(Deserialize, Serialize)]
-pub struct Ticket {
+pub struct ListingRef {
     /// The name of the user's record.
     pub user: String,
     pub handle: String,
     lease: Lease,
 }
 
-impl Ticket {
+impl ListingRef {
     pub fn of(state: &State<'_>) -> Result<Option<Self>> {
         if state.is_loaded() { state.get(KEY) } else { Ok(None) }
     }
@@ -45,7 +45,8 @@ impl Tracker {
     pub async fn track(&self, state: &mut State<'_>, label: Option<String>) -> Result<()> {
         self.unlist(state).await?;
         let Some(login) = Login::of(state)? else { return state.remove(KEY) };
-        let (user, origin) = (record_name(&login)?, hex::encode(&Sha256::digest(state.id())[..12]));
+        let user = record_name(&login)?;
+        let origin = hex::encode(&Sha256::digest(state.id())[..12]);
         let lease = Lease { seen: self.users.now(), expires: state.expires() };
         let label = label.map(|label| label.chars().take(MAX_LABEL_CHARS).collect::<String>());
         let listed = self.users.update(&user, |user| {
@@ -56,35 +57,37 @@ impl Tracker {
             user.sessions.issue(listing, self.max_sessions)
         });
         let handle = listed.await?;
-        state.insert(KEY, Ticket { user, handle, lease })
+        state.insert(KEY, ListingRef { user, handle, lease })
     }
 
     async fn unlist(&self, state: &mut State<'_>) -> Result<()> {
-        let Some(ticket) = Ticket::of(state)? else { return Ok(()) };
-        self.users.update(&ticket.user, |user| Ok(user.sessions.take(&ticket.handle))).await.map(drop)
+        let Some(listing_ref) = ListingRef::of(state)? else { return Ok(()) };
+        self.users.update(&listing_ref.user, |user| Ok(user.sessions.take(&listing_ref.handle))).await.map(drop)
     }
 
     async fn revoke_unless_listed(&self, state: &mut State<'_>) -> Result<()> {
         let Some(login) = Login::of(state)? else { return Ok(()) };
         let name = record_name(&login)?;
-        match Ticket::of(state)?.filter(|ticket| ticket.user == name) {
-            Some(ticket) if self.users.read(&name).await?.sessions.get(&ticket.handle).is_some() => Ok(()),
+        match ListingRef::of(state)?.filter(|listing_ref| listing_ref.user == name) {
+            Some(listing_ref) if self.users.read(&name).await?.sessions.get(&listing_ref.handle).is_some() => Ok(()),
             _ => state.revoke(),
         }
     }
 
-    /// Makes the listing outlast a write of the state at `seen`. Returns the new ticket, if the old one fell short.
-    async fn renew(&self, state: &mut State<'_>, seen: u64) -> Result<Option<Ticket>> {
+    /// Makes the listing outlast a write of the state at `seen`. Returns the new reference, if the old one fell short.
+    async fn renew(&self, state: &mut State<'_>, seen: u64) -> Result<Option<ListingRef>> {
         let lease = Lease { seen, expires: state.expires() };
-        let Some(ticket) = Ticket::of(state)?.filter(|ticket| !ticket.lease.covers(lease)) else { return Ok(None) };
-        let renewed = self.users.update(&ticket.user, |user| {
-            let Some(listing) = user.sessions.get_mut(&ticket.handle) else { return Ok(None) };
+        let Some(listing_ref) = ListingRef::of(state)?.filter(|listing_ref| !listing_ref.lease.covers(lease)) else {
+            return Ok(None);
+        };
+        let renewed = self.users.update(&listing_ref.user, |user| {
+            let Some(listing) = user.sessions.get_mut(&listing_ref.handle) else { return Ok(None) };
             if !listing.lease.covers(lease) {
                 listing.lease = lease;
             }
             Ok(Some(listing.lease))
         });
-        Ok(renewed.await?.map(|lease| Ticket { lease, ..ticket }))
+        Ok(renewed.await?.map(|lease| ListingRef { lease, ..listing_ref }))
     }
 }
 
@@ -94,7 +97,7 @@ impl StateHook for Tracker {
     async fn before(&self, operation: Operation, state: &mut State<'_>) -> Result<()> {
         match operation {
             Operation::Save if state.is_dirty() && !state.is_deleted() => {
-                self.renew(state, self.users.now()).await?.map_or(Ok(()), |ticket| state.insert(KEY, ticket))
+                self.renew(state, self.users.now()).await?.map_or(Ok(()), |listing_ref| state.insert(KEY, listing_ref))
             }
             Operation::Clear => self.unlist(state).await,
             // A state that cannot be read must still be deleted.

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::num::NonZeroUsize;
 
 use serde::Deserialize;
-use starch_ledger::{Ledger, Presented};
+use starch_ledger::{Ledger, SubmittedToken};
 use starch_plugin_api::{Args, Configure, Error, Host, Json, Methods, Options, Result, State, export_plugin};
 
 #[derive(Deserialize, Options)]
@@ -50,7 +50,7 @@ impl Methods for RequestToken {
         let result = match method {
             "token.create" => Json::of(tokens.issue((), self.config.max_tokens)?),
             "token.validate" => {
-                let fields: HashMap<String, Presented> = args.parse()?;
+                let fields: HashMap<String, SubmittedToken> = args.parse()?;
                 let token = fields.get(&self.config.request_name).or_else(|| fields.get("token"));
                 Json::of(token.and_then(|token| tokens.take(token.as_str())).is_some())
             }

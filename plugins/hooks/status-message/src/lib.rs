@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 
 use serde::{Deserialize, Serialize};
-use starch_ledger::{Ledger, Presented};
+use starch_ledger::{Ledger, SubmittedToken};
 use starch_plugin_api::{Args, Configure, Error, Json, Methods, Options, RawValue, Result, State, export_plugin};
 
 const KEY: &str = "__STARCH_STATUS__";
@@ -32,7 +32,7 @@ struct Message {
 #[derive(Deserialize)]
 struct Load {
     #[serde(default)]
-    mid: Presented,
+    mid: SubmittedToken,
 }
 
 impl Methods for StatusMessage {

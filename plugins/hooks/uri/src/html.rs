@@ -48,7 +48,8 @@ struct Links<'a> {
 impl<'a> Links<'a> {
     /// A `<base>` holds for the links before it too, so this takes a pass of its own.
     fn of(page: &'a Page<'a>, document: &Document<'_>) -> Option<Self> {
-        let (mut bases, mut buttons) = (Vec::new(), Vec::new());
+        let mut bases = Vec::new();
+        let mut buttons = Vec::new();
         document.each("base[href], [formaction]", |element| {
             bases.extend(attribute(element, "href").filter(|_| element.tag_name() == "base"));
             buttons.extend(attribute(element, "formaction"));
@@ -59,8 +60,9 @@ impl<'a> Links<'a> {
         let bases: Vec<_> = bases.iter().map(resolve).collect::<Option<_>>()?;
         let base = bases.iter().find(|base| !page.is_same_site(base)).or(bases.first()).unwrap_or(&page.url).clone();
         let is_own = |action: &String| !action.contains("&#") && base.join(action).is_ok_and(|url| page.is_own(&url));
-        let (has_base, has_foreign_button) = (!bases.is_empty(), !buttons.iter().all(is_own));
-        Some(Self { page, base, has_base, has_foreign_button, lacks_base: page.is_displaced() && !has_base })
+        let has_base = !bases.is_empty();
+        let has_foreign_button = !buttons.iter().all(is_own);
+        Some(Self { page, base, has_base, has_foreign_button, lacks_base: page.breaks_relative_links() && !has_base })
     }
 
     fn link(&self, link: &str) -> Option<String> {
@@ -69,14 +71,15 @@ impl<'a> Links<'a> {
             return page.link(link, &self.base);
         }
         // It has to stay within the page, in spite of the `<base>` that is added.
-        page.is_displaced().then(|| Some(page.spell(&page.requested.join(link).ok()?, link, &page.url)))?
+        page.breaks_relative_links()
+            .then(|| Some(page.format_link(&page.requested.join(link).ok()?, link, &page.url)))?
     }
 
     fn form(&self, form: &mut Element<'_, '_>) -> HandlerResult {
         let page = self.page;
         // A form without an action goes to the page itself, whatever the base.
         let action = attribute(form, "action").filter(|action| !action.is_empty());
-        let action = action.unwrap_or_else(|| page.spell(&page.url, "", &self.base));
+        let action = action.unwrap_or_else(|| page.format_link(&page.url, "", &self.base));
         let is_post = attribute(form, "method").is_some_and(|method| method.eq_ignore_ascii_case("post"));
         let Some(rewritten) = page.link(&action, &self.base) else { return Ok(()) };
         // A browser replaces the query of a GET form's action with its fields.
@@ -104,7 +107,7 @@ impl<'a> Links<'a> {
         let tag = element.tag_name();
         if self.lacks_base && !matches!(tag.as_str(), "html" | "head") {
             let url = &self.page.url;
-            let href = self.page.spell(url, "", url);
+            let href = self.page.format_link(url, "", url);
             element.before(&format!(r#"<base href="{}" />"#, escape(&href)), ContentType::Html);
             self.lacks_base = false;
         }

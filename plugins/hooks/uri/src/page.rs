@@ -53,7 +53,7 @@ pub struct Page<'a> {
     pub slot: &'a Slot,
     /// What the browser asked for.
     pub requested: Url,
-    /// That without the id, which is what the app wrote its links for.
+    /// The requested URL without the id, which is what the app wrote its links for.
     pub url: Url,
     old_id: Option<&'a str>,
     /// The id for its links.
@@ -72,7 +72,7 @@ impl<'a> Page<'a> {
     }
 
     /// Whether an id in the path would make the browser resolve relative links in the wrong folder.
-    pub fn is_displaced(&self) -> bool {
+    pub fn breaks_relative_links(&self) -> bool {
         self.requested.path() != self.url.path()
     }
 
@@ -92,7 +92,8 @@ impl<'a> Page<'a> {
 
     /// `link` with the id, if it leads to a page of the app when resolved against `base`.
     pub fn link(&self, link: &str, base: &Url) -> Option<String> {
-        let (id, mut url) = (self.id?, base.join(link).ok().filter(|url| self.is_own(url))?);
+        let id = self.id?;
+        let mut url = base.join(link).ok().filter(|url| self.is_own(url))?;
         // The app may have passed an id on by itself. Any other text after `/-/` is part of its path.
         if let Some((present, rest)) = self.slot.take(url.as_str())
             && (matches!(self.slot, Slot::Query(_)) || present == id || Some(present) == self.old_id)
@@ -100,7 +101,7 @@ impl<'a> Page<'a> {
             url = Url::parse(&rest).ok()?;
         }
         self.slot.put(&mut url, id);
-        Some(self.spell(&url, link, base))
+        Some(self.format_link(&url, link, base))
     }
 
     /// What a `Location` becomes, if it changes.
@@ -108,14 +109,15 @@ impl<'a> Page<'a> {
         self.link(location, &self.url).or_else(|| self.anchored(location))
     }
 
-    /// A relative `link` in a form that no longer depends on the page's own path, if that is displaced.
+    /// A relative `link` in a form that no longer depends on the page's own path, if the id in that path would break it.
     pub fn anchored(&self, link: &str) -> Option<String> {
         let url = self.url.join(link).ok()?;
-        (self.is_displaced() && self.requested.join(link).ok()? != url).then(|| self.spell(&url, link, &self.url))
+        (self.breaks_relative_links() && self.requested.join(link).ok()? != url)
+            .then(|| self.format_link(&url, link, &self.url))
     }
 
     /// `url` with no scheme or host if `link` had none, since behind a proxy those of the page are only a guess.
-    pub fn spell(&self, url: &Url, link: &str, base: &Url) -> String {
+    pub fn format_link(&self, url: &Url, link: &str, base: &Url) -> String {
         if Url::parse(link).is_ok() {
             url.to_string()
         } else if url.origin() == base.origin() && !url.path().starts_with("//") {

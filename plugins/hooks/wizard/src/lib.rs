@@ -6,7 +6,7 @@ mod wizard;
 use std::num::NonZeroUsize;
 
 use serde::Deserialize;
-use starch_ledger::{Ledger, Object, Presented};
+use starch_ledger::{Ledger, Object, SubmittedToken};
 use starch_plugin_api::{
     Args, Configure, Error, Expires, Host, Json, Methods, Options, Result, State, Value, export_plugin,
 };
@@ -46,7 +46,7 @@ struct Start {
 #[serde(deny_unknown_fields)]
 struct Call {
     #[serde(default, alias = "wid")]
-    id: Presented,
+    id: SubmittedToken,
     #[serde(default)]
     steps: Vec<Value>,
     #[serde(default)]
@@ -116,12 +116,15 @@ impl Methods for Wizards {
     ];
 
     async fn call(&self, method: &str, args: Args<'_>, state: &mut State<'_>) -> Result<Json> {
-        let (now, life, limit) = (self.host.now().as_secs(), self.config.wizard_expires, self.config.max_wizards);
+        let now = self.host.now().as_secs();
+        let ttl = self.config.wizard_expires;
+        let limit = self.config.max_wizards;
         let mut wizards = Ledger::<Wizard>::read(state, KEY)?;
-        wizards.retain(|_, wizard| life == Expires::NEVER || now < wizard.touched + life.as_secs());
+        wizards.retain(|_, wizard| ttl == Expires::NEVER || now < wizard.touched + ttl.as_secs());
 
         if method == "wizard.start" {
-            let (Start { steps, stash }, mut wizard) = (args.parse()?, Wizard::default());
+            let Start { steps, stash } = args.parse()?;
+            let mut wizard = Wizard::default();
             (wizard.stash, wizard.touched) = (stash, now);
             wizard.add_steps(0, steps)?;
             let name = wizards.issue(wizard, limit)?;

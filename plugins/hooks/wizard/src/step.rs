@@ -29,7 +29,7 @@ pub struct NewStep {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a step: a path, or an object with redirect, forward or detach")]
-struct Written {
+struct StepFields {
     redirect: Option<LocalPath>,
     forward: Option<LocalPath>,
     detach: Option<LocalPath>,
@@ -43,7 +43,7 @@ impl NewStep {
     /// A bare path is a redirect.
     pub fn parse(step: Value) -> Result<Self> {
         let step = if step.is_string() { serde_json::json!({"redirect": step}) } else { step };
-        let written: Written = serde_json::from_value(step).map_err(Error::invalid)?;
+        let written: StepFields = serde_json::from_value(step).map_err(Error::invalid)?;
         let (kind, path) = match (written.redirect, written.forward, written.detach) {
             (Some(path), None, None) => (Kind::Redirect, path),
             (None, Some(path), None) => (Kind::Forward, path),

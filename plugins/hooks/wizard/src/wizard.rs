@@ -64,7 +64,8 @@ impl Wizard {
     /// The move to `position`, for the wizard called `name`.
     pub fn move_to(&self, name: &str, position: usize) -> Move<'_> {
         let step = position.checked_sub(1).and_then(|index| self.steps.get(index));
-        let (id, done) = (format!("{name}_{position}"), step.is_none_or(|step| step.last));
+        let id = format!("{name}_{position}");
+        let done = step.is_none_or(|step| step.last);
         let uri = step.map(|step| if done { step.path.as_str().to_owned() } else { step.path.with_param(PARAM, &id) });
         let (kind, path) = step.map(|step| (step.kind, step.path.as_str())).unzip();
         Move { id, kind, path, uri, stash: &self.stash, done }

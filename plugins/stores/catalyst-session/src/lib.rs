@@ -1,6 +1,6 @@
 //! Lays states out in another store as Catalyst::Plugin::Session does: `session:ID` beside `expires:ID`.
 //!
-//! Every atomic step is on `session:ID`, which has its own life. `expires:ID` follows it for Catalyst's sake, and
+//! Every atomic step is on `session:ID`, which has its own TTL. `expires:ID` follows it for Catalyst's sake, and
 //! decides only for a session that the sub-store would keep for ever.
 
 use serde::Deserialize;
@@ -33,14 +33,14 @@ impl Configure for CatalystSession {
 }
 
 /// Catalyst has no namespaces. The default one is left out, and any other goes in front so as to stay apart.
-fn place(key: Key<'_>, field: &str) -> Namespace {
+fn namespace_for(key: Key<'_>, field: &str) -> Namespace {
     let is_default = key.namespace().eq(["starch-state"]);
     Namespace::new(&key.namespace().filter(|_| !is_default).chain([field]).collect::<Vec<_>>(), ":")
 }
 
 impl CatalystSession {
     async fn run_on(&self, field: &str, call: StoreCall<'_>) -> Result<Reply> {
-        let place = place(call.key(), field);
+        let place = namespace_for(call.key(), field);
         self.store.run(call.with_key(place.key(call.key().id()).as_key())).await
     }
 
@@ -56,7 +56,7 @@ impl CatalystSession {
             _ => 0,
         };
         Ok(match Expires::until(deadline, self.host.now()) {
-            Some(life) => (Reply::Found(Record::new(session.stored(), life).decoded(session.text())), false),
+            Some(ttl) => (Reply::Found(Record::new(session.stored(), ttl).decoded(session.text())), false),
             None => (Reply::Found(session), true),
         })
     }

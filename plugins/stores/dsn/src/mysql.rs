@@ -52,10 +52,12 @@ pub fn store(source: &str) -> Result<StoreConfig> {
 /// A colon separates as a semicolon does, except within a password or brackets. Values without a name are the database,
 /// the host and the port, as in `app:db:3306` or `app@db:3306`.
 fn pairs(source: &str) -> Vec<(String, String)> {
-    let (mut pairs, mut rest) = (Vec::<(String, String)>::new(), source);
+    let mut pairs = Vec::<(String, String)>::new();
+    let mut rest = source;
     while !rest.is_empty() {
         let is_password = rest.trim_start().get(..9).is_some_and(|start| start.eq_ignore_ascii_case("password="));
-        let (mut in_brackets, mut is_named) = (false, false);
+        let mut in_brackets = false;
+        let mut is_named = false;
         let is_end = |letter| {
             in_brackets = letter == '[' || in_brackets && letter != ']';
             is_named |= letter == '=';

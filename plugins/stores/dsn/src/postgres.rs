@@ -42,7 +42,8 @@ pub fn store(source: &str) -> Result<StoreConfig> {
 /// Pairs are separated by semicolons or spaces. A value may be quoted, and a backslash escapes what follows it.
 fn pairs(source: &str) -> Result<Vec<(String, String)>> {
     let is_separator = |letter: char| letter == ';' || letter.is_whitespace();
-    let (mut pairs, mut rest) = (Vec::new(), source.trim_start_matches(is_separator));
+    let mut pairs = Vec::new();
+    let mut rest = source.trim_start_matches(is_separator);
     while !rest.is_empty() {
         let (name, after) = rest.split_once('=').ok_or_else(malformed)?;
         let mut letters = after.trim_start().chars();

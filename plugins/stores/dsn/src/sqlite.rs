@@ -7,7 +7,8 @@ use crate::attributes::Attributes;
 pub fn store(source: &str) -> Result<StoreConfig> {
     let path = if source.contains('=') {
         let mut attributes = Attributes::read(source)?;
-        let (path, uri) = (attributes.take(&["dbname", "database", "db"]), attributes.take(&["uri"]));
+        let path = attributes.take(&["dbname", "database", "db"]);
+        let uri = attributes.take(&["uri"]);
         attributes.finish("dbname or uri")?;
         uri.as_deref().map(path_of_uri).transpose()?.or(path).unwrap_or_default()
     } else {

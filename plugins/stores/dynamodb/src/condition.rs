@@ -29,7 +29,8 @@ impl Condition {
         condition.expression = match expected {
             None => format!("attribute_not_exists({}) OR {expired}", condition.name(&options.key_field)),
             Some(text) => {
-                let (data, text) = (condition.name(DATA), condition.value(AttributeValue::S(text.to_owned())));
+                let data = condition.name(DATA);
+                let text = condition.value(AttributeValue::S(text.to_owned()));
                 format!("{data} = {text} AND NOT {expired}")
             }
         };
@@ -38,7 +39,7 @@ impl Condition {
 
     /// An item that Perl wrote has not been replaced by one of ours, and its strings and numbers, which are all that
     /// Perl writes, have not changed.
-    pub fn is_still(item: Item) -> Self {
+    pub fn is_unchanged(item: Item) -> Self {
         let mut condition = Self::default();
         let data = condition.name(DATA);
         let mut clauses = vec![match item.contains_key(DATA) {

@@ -48,7 +48,7 @@ pub struct Ddb {
     pub profile: Option<String>,
     /// The id of an access key.
     pub access_key: Option<Secret>,
-    /// That key's secret.
+    /// The secret of `access_key`.
     pub secret_key: Option<Secret>,
     /// The token of a temporary key.
     pub session_token: Option<Secret>,

@@ -76,7 +76,7 @@ impl DynamoDb {
         Ok(get.consistent_read(consistent).send().await.map_err(described)?.item)
     }
 
-    /// Says whether the condition held.
+    /// Writes `item` if `condition` holds, and says whether it did.
     async fn put(&self, item: Item, condition: Option<Condition>) -> Result<bool> {
         let mut put = self.writer.put_item().table_name(&self.options.table).set_item(Some(item));
         if let Some(condition) = condition {
@@ -101,7 +101,7 @@ impl DynamoDb {
         if self.options.record(found.clone(), self.now()).as_ref().map(Record::text) != expected {
             return Ok(false);
         }
-        self.put(item, Some(Condition::is_still(found))).await
+        self.put(item, Some(Condition::is_unchanged(found))).await
     }
 
     async fn page(&self, prefix: &str, cursor: Option<&str>) -> Result<Page> {
@@ -117,9 +117,10 @@ impl DynamoDb {
                 .filter_expression("begins_with(#key, :prefix)")
                 .expression_attribute_values(":prefix", AttributeValue::S(prefix.to_owned()));
         }
-        let (found, now) = (scan.send().await.map_err(described)?, self.now());
+        let found = scan.send().await.map_err(described)?;
+        let now = self.now();
         let key_of = |item: &Item| item.get(&options.key_field)?.as_s().ok().cloned();
-        let keys = found.items().iter().filter(|item| options.life(item, now).is_some()).filter_map(key_of);
+        let keys = found.items().iter().filter(|item| options.ttl(item, now).is_some()).filter_map(key_of);
         Ok(Page::new(keys.collect(), found.last_evaluated_key().and_then(key_of)))
     }
 }

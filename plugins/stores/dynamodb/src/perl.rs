@@ -10,7 +10,7 @@ use crate::item::Item;
 /// How the text of a Perl item starts. Starch writes no such space, so a swap can tell when none is involved.
 pub const OPENING: &str = "{ ";
 
-/// The same item always gives the same text, which a swap relies on.
+/// `item` as a JSON object. An item always gives the same text, which a swap relies on.
 pub fn object(item: &Item) -> String {
     let members = item.iter().map(|(name, value)| format!("{}:{}", string(name), json(value)));
     format!("{OPENING}{}}}", sorted(members))

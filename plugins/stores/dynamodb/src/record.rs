@@ -39,8 +39,8 @@ impl TableOptions {
         Ok(item)
     }
 
-    /// What is left of an item's life. DynamoDB may take days to delete an expired one.
-    pub(crate) fn life(&self, item: &Item, now: Duration) -> Option<Expires> {
+    /// What is left of an item's TTL. DynamoDB may take days to delete an expired one.
+    pub(crate) fn ttl(&self, item: &Item, now: Duration) -> Option<Expires> {
         let deadline = match item.get(&self.expiration_field) {
             Some(AttributeValue::N(time) | AttributeValue::S(time)) => time.parse::<f64>().unwrap_or(0.0),
             _ => 0.0,
@@ -49,11 +49,11 @@ impl TableOptions {
     }
 
     pub(crate) fn record(&self, mut item: Item, now: Duration) -> Option<Record> {
-        let life = self.life(&item, now)?;
+        let ttl = self.ttl(&item, now)?;
         if let Some(AttributeValue::S(text)) = item.remove(DATA) {
-            return Some(Record::new(text, life));
+            return Some(Record::new(text, ttl));
         }
         item.retain(|name, _| *name != self.key_field && *name != self.expiration_field);
-        Some(Record::new(perl::object(&item), life))
+        Some(Record::new(perl::object(&item), ttl))
     }
 }

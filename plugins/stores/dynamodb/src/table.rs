@@ -24,7 +24,8 @@ pub struct Table<'a> {
 
 impl Table<'_> {
     pub async fn prepare(&self, may_create: bool, host: &Host) -> Result<()> {
-        let (table, field) = (&self.options.table, &self.options.expiration_field);
+        let table = &self.options.table;
+        let field = &self.options.expiration_field;
         if !within(self.call_timeout, self.exists()).await? {
             if !may_create {
                 let advice = "create it, or set `create_table = true`";
@@ -49,7 +50,8 @@ impl Table<'_> {
 
     /// A read tests the credentials, the table and its key at once, with no permission beyond what the store needs.
     async fn exists(&self) -> Result<bool> {
-        let (table, field) = (&self.options.table, &self.options.key_field);
+        let table = &self.options.table;
+        let field = &self.options.key_field;
         match self.reader.get_item().table_name(table).set_key(Some(self.options.key("starch-probe")?)).send().await {
             Ok(_) => Ok(true),
             Err(error) if is_refusal(&error, "ResourceNotFoundException") => Ok(false),
@@ -62,7 +64,8 @@ impl Table<'_> {
     }
 
     async fn create(&self) -> Result<()> {
-        let (table, field) = (&self.options.table, &self.options.key_field);
+        let table = &self.options.table;
+        let field = &self.options.key_field;
         let attribute = AttributeDefinition::builder().attribute_name(field).attribute_type(ScalarAttributeType::S);
         let key = KeySchemaElement::builder().attribute_name(field).key_type(KeyType::Hash);
         let create = self.reader.create_table().table_name(table).billing_mode(BillingMode::PayPerRequest);

@@ -23,7 +23,7 @@ impl Header {
         Ok(format!("{}\n{data}", serde_json::to_string(self)?))
     }
 
-    pub fn life(&self, now: Duration) -> Option<Expires> {
+    pub fn ttl(&self, now: Duration) -> Option<Expires> {
         Expires::until(self.expiration, now)
     }
 }
@@ -43,5 +43,5 @@ pub fn record(content: &[u8], now: Duration) -> Option<Record> {
     let mut parts = content.splitn(2, |byte| *byte == b'\n');
     // Without its header, nothing says whether the record has expired.
     let Some(header) = parts.next().and_then(Header::parse) else { return Some(Record::new("", Expires::NEVER)) };
-    Some(Record::new(parts.next().and_then(|data| str::from_utf8(data).ok()).unwrap_or_default(), header.life(now)?))
+    Some(Record::new(parts.next().and_then(|data| str::from_utf8(data).ok()).unwrap_or_default(), header.ttl(now)?))
 }

@@ -56,7 +56,7 @@ impl Files {
     }
 
     fn is_live(&self, header: &Header) -> bool {
-        header.life(self.host.now()).is_some()
+        header.ttl(self.host.now()).is_some()
     }
 
     fn reap(&self, shard: &Shard<'_>) -> Result<u64> {
@@ -98,7 +98,8 @@ impl BlockingStore for Files {
 
     fn scan(&self, prefix: &str, cursor: Option<&str>) -> Result<Page> {
         let first: u8 = cursor.map_or(Ok(0), str::parse).map_err(|_| Error::invalid("not a cursor of this store"))?;
-        let (mut keys, mut seen) = (Vec::new(), 0);
+        let mut keys = Vec::new();
+        let mut seen = 0;
         for number in first..=u8::MAX {
             if seen >= PAGE_FILES {
                 return Ok(Page::new(keys, Some(number.to_string())));

@@ -77,7 +77,8 @@ impl<'a> Shard<'a> {
 
     /// Polls, because a lock that waits could not be given up when its holder is frozen.
     pub fn lock(&self) -> Result<Locked<'_>> {
-        let (started, limit) = (Instant::now(), self.config.call_timeout);
+        let started = Instant::now();
+        let limit = self.config.call_timeout;
         let lock = self.open_lock().map_err(|error| self.failed(error))?;
         loop {
             match lock.try_lock() {
@@ -107,7 +108,8 @@ impl<'a> Shard<'a> {
 impl Locked<'_> {
     /// Replaces a file in one step, so that a reader sees all of the old one or all of the new.
     pub fn write(&self, name: &str, content: &str) -> Result<()> {
-        let (shard, draft) = (self.shard, self.shard.path.join(DRAFT));
+        let shard = self.shard;
+        let draft = self.shard.path.join(DRAFT);
         let written = private::file().open(&draft).and_then(|mut file| {
             file.write_all(content.as_bytes())?;
             if shard.config.sync {

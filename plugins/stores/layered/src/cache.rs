@@ -7,19 +7,19 @@ use starch_plugin_api::{Capabilities, Expires, Host, Key, Level, Record, Reply, 
 
 use crate::claim::Claim;
 use crate::layer::{Layer, Outcome};
-use crate::stale::Stale;
+use crate::stale::StaleKeys;
 
 pub struct Cache {
     outer: Layer,
     inner: Layer,
-    stale: Arc<Stale>,
+    stale: Arc<StaleKeys>,
     is_down: AtomicBool,
     host: Host,
 }
 
 impl Cache {
     pub fn new(outer: Layer, inner: Layer, max_stale_keys: usize, host: Host) -> Self {
-        let stale = Stale::new(outer.clone(), max_stale_keys, host.clone());
+        let stale = StaleKeys::new(outer.clone(), max_stale_keys, host.clone());
         Self { outer, inner, stale, is_down: false.into(), host }
     }
 
@@ -77,11 +77,11 @@ impl Cache {
         Ok(first)
     }
 
-    /// Says whether the claim held.
+    /// Puts `current` in the place of `claim`, and says whether the claim still held.
     async fn fill(&self, claim: Claim, key: Key<'_>, current: &Reply) -> bool {
         let copy = if is_cacheable(current) { current } else { &Reply::Missing };
         if let Reply::Found(record) = copy {
-            self.stale.note_life(record.life());
+            self.stale.note_ttl(record.life());
         }
         claim.redeem(&self.outer, key, copy).await.unwrap_or(false)
     }
@@ -89,9 +89,9 @@ impl Cache {
     async fn write(&self, call: StoreCall<'_>) -> Outcome<Reply> {
         let key = call.key();
         if call.op() != StoreOp::Remove {
-            self.stale.note_life(call.expires());
+            self.stale.note_ttl(call.expires());
         }
-        let suspicion = self.stale.suspect(key);
+        let pending = self.stale.begin_write(key);
         // Claiming first means that a process that dies midway leaves no old copy behind.
         let claim = if self.outer.has(Capabilities::READ_ONLY) {
             Ok(None)
@@ -104,7 +104,7 @@ impl Cache {
             Err(failure) => Err(failure),
         };
         match updated {
-            Ok(()) => suspicion.clear(),
+            Ok(()) => pending.confirm(),
             // Other processes may still be served the copy, and a logout never fails silently.
             Err(failure) if call.op() == StoreOp::Remove && reply.is_done() => {
                 return Err(failure.context("the record is removed, but the cache may still have it"));
@@ -117,7 +117,7 @@ impl Cache {
     /// After a write, won or lost: leaves the inner store's record in the cache, or nothing.
     async fn update(&self, claim: Option<Claim>, call: StoreCall<'_>, reply: &Reply) -> Outcome<()> {
         let key = call.key();
-        // Only the inner store knows how much of the life it granted, and what beat a lost swap.
+        // Only the inner store knows how much of the TTL it granted, and what beat a lost swap.
         if let Some(claim) = claim
             && let Ok(mut current) = self.inner.get(key).await
         {

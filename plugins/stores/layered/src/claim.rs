@@ -13,10 +13,10 @@ use crate::layer::{Layer, Outcome};
 const PREFIX: &str = r#"{"__STARCH_CLAIM__":"#;
 
 /// How long a claim outlives a process that died holding it.
-const LIFE: Expires = Expires::from_secs(10);
+const TTL: Expires = Expires::from_secs(10);
 
-/// The life of a copied marker whose store cannot tell what is left of it.
-const MARKER_LIFE: Expires = Expires::from_secs(60);
+/// The TTL of a copied marker whose store cannot tell what is left of it.
+const MARKER_TTL: Expires = Expires::from_secs(60);
 
 /// A claim's text, as the outer store has it.
 pub struct Claim(String);
@@ -30,13 +30,13 @@ impl Claim {
     /// Claims `key`, unless the outer store has something there.
     pub async fn if_vacant(outer: &Layer, key: Key<'_>) -> Outcome<Option<Self>> {
         let text = unique_text();
-        Ok(Self::written(outer.run(StoreCall::swap(key, None, &text, LIFE)).await?, text))
+        Ok(Self::written(outer.run(StoreCall::swap(key, None, &text, TTL)).await?, text))
     }
 
     /// Claims `key`, whatever is there.
     pub async fn by_force(outer: &Layer, key: Key<'_>) -> Outcome<Option<Self>> {
         let text = unique_text();
-        Ok(Self::written(outer.run(StoreCall::set(key, &text, LIFE)).await?, text))
+        Ok(Self::written(outer.run(StoreCall::set(key, &text, TTL)).await?, text))
     }
 
     fn written(reply: Reply, text: String) -> Option<Self> {
@@ -53,7 +53,7 @@ impl Claim {
         let call = match current {
             Reply::Found(record) => StoreCall::swap(key, claim, record.text(), record.life()),
             Reply::Revoked(marker) if marker.life() == Expires::NEVER => {
-                StoreCall::revoke(key, claim, MARKER_LIFE.as_secs())
+                StoreCall::revoke(key, claim, MARKER_TTL.as_secs())
             }
             Reply::Revoked(marker) => StoreCall::revoke(key, claim, marker.life().as_secs()),
             _ => StoreCall::remove(key, claim),

@@ -14,7 +14,7 @@ pub struct Migration {
     host: Host,
 }
 
-/// A record's life in seconds, in which no expiry is the longest.
+/// A record's TTL in seconds, in which no expiry is the longest.
 fn seconds_left(record: &Record) -> u64 {
     record.life().capped(Expires::MAX).as_secs()
 }
@@ -61,7 +61,7 @@ impl Migration {
         let reply = self.outer.run(call).await?;
         if reply.is_done()
             && !self.outer.has(Capabilities::READ_ONLY)
-            && let Err(failure) = self.retire(call.key()).await
+            && let Err(failure) = self.remove_if_outliving(call.key()).await
         {
             self.host.log(Level::Warn, format_args!("an old record may outlive its successor: {failure}"));
         }
@@ -69,7 +69,7 @@ impl Migration {
     }
 
     /// Removes the old record, or marker, if it would come back when the new one expires.
-    async fn retire(&self, key: Key<'_>) -> Outcome<()> {
+    async fn remove_if_outliving(&self, key: Key<'_>) -> Outcome<()> {
         if let Reply::Found(old) | Reply::Revoked(old) = self.inner.get(key).await?
             && let Reply::Found(new) = self.outer.get(key).await?
             && seconds_left(&old) > seconds_left(&new) + 1
@@ -90,10 +90,10 @@ impl Migration {
             }
         }
         // The old record goes first, or a read in between would copy it out again. The new one goes in any case.
-        let lingers = self.remove_old(call).await;
-        let marker_life = call.expires().as_secs().max(*lingers.as_ref().unwrap_or(&0));
-        let reply = self.outer.run(call.with_expires(Expires::from_secs(marker_life))).await?;
-        lingers.map(|_| reply)
+        let old_ttl = self.remove_old(call).await;
+        let marker_ttl = call.expires().as_secs().max(*old_ttl.as_ref().unwrap_or(&0));
+        let reply = self.outer.run(call.with_expires(Expires::from_secs(marker_ttl))).await?;
+        old_ttl.map(|_| reply)
     }
 
     /// Says for how many seconds a marker has to hide the old record, which stays if removals are turned off too.

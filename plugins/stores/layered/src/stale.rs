@@ -29,71 +29,72 @@ struct List {
     overflow_until: u64,
 }
 
-pub struct Stale {
+pub struct StaleKeys {
     cache: Layer,
     list: Mutex<List>,
     /// Keeps reads away from the lock while all is well.
-    is_clear: AtomicBool,
+    is_empty: AtomicBool,
     /// In seconds: the longest that a copy is known to live.
-    longest_life: AtomicU64,
+    longest_ttl: AtomicU64,
     limit: usize,
     host: Host,
 }
 
-/// A write under way. Unless it is cleared, its key becomes stale: after an error, and when the call is dropped.
-pub struct Suspicion<'a> {
-    stale: &'a Arc<Stale>,
+/// A write under way. Unless it is confirmed, its key becomes stale: after an error, and when the call is dropped.
+pub struct PendingWrite<'a> {
+    stale: &'a Arc<StaleKeys>,
     key: Key<'a>,
 }
 
-impl Suspicion<'_> {
-    pub fn clear(self) {
+impl PendingWrite<'_> {
+    pub fn confirm(self) {
         std::mem::forget(self);
     }
 }
 
-impl Drop for Suspicion<'_> {
+impl Drop for PendingWrite<'_> {
     fn drop(&mut self) {
         self.stale.add(self.key);
     }
 }
 
-impl Stale {
+impl StaleKeys {
     pub fn new(cache: Layer, limit: usize, host: Host) -> Arc<Self> {
-        Arc::new(Self { cache, list: Mutex::default(), is_clear: true.into(), longest_life: 0.into(), limit, host })
+        Arc::new(Self { cache, list: Mutex::default(), is_empty: true.into(), longest_ttl: 0.into(), limit, host })
     }
 
     fn list(&self) -> MutexGuard<'_, List> {
         self.list.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn suspect<'a>(self: &'a Arc<Self>, key: Key<'a>) -> Suspicion<'a> {
-        Suspicion { stale: self, key }
+    pub fn begin_write<'a>(self: &'a Arc<Self>, key: Key<'a>) -> PendingWrite<'a> {
+        PendingWrite { stale: self, key }
     }
 
-    pub fn note_life(&self, life: Expires) {
-        self.longest_life.fetch_max(life.capped(Expires::MAX).as_secs(), SeqCst);
+    pub fn note_ttl(&self, ttl: Expires) {
+        self.longest_ttl.fetch_max(ttl.capped(Expires::MAX).as_secs(), SeqCst);
     }
 
     pub fn may_include(&self, key: Key<'_>) -> bool {
-        if self.is_clear.load(SeqCst) {
+        if self.is_empty.load(SeqCst) {
             return false;
         }
         let list = self.list();
         let has_overflowed = self.host.now().as_secs() < list.overflow_until;
-        self.is_clear.store(!has_overflowed && list.entries.is_empty(), SeqCst);
+        self.is_empty.store(!has_overflowed && list.entries.is_empty(), SeqCst);
         has_overflowed || list.entries.contains_key(key.as_str())
     }
 
     fn add(self: &Arc<Self>, key: Key<'_>) {
         let mut list = self.list();
-        self.is_clear.store(false, SeqCst);
+        self.is_empty.store(false, SeqCst);
         if list.entries.len() >= self.limit && !list.entries.contains_key(key.as_str()) {
-            let (now, life) = (self.host.now().as_secs(), self.longest_life.load(SeqCst));
-            // With no life to go by, only a restart ends it.
-            let life = Expires::from_secs(life).capped(Expires::MAX).as_secs();
-            if std::mem::replace(&mut list.overflow_until, now + life + 1) <= now {
-                let line = format_args!("over max_stale_keys writes missed the cache, so it is not read for {life} s");
+            let now = self.host.now().as_secs();
+            let ttl = self.longest_ttl.load(SeqCst);
+            // With no TTL to go by, only a restart ends it.
+            let ttl = Expires::from_secs(ttl).capped(Expires::MAX).as_secs();
+            if std::mem::replace(&mut list.overflow_until, now + ttl + 1) <= now {
+                let line = format_args!("over max_stale_keys writes missed the cache, so it is not read for {ttl} s");
                 self.host.log(Level::Error, line);
             }
             return;
@@ -127,7 +128,7 @@ impl Stale {
     }
 }
 
-async fn keep_evicting(stale: Weak<Stale>) {
+async fn keep_evicting(stale: Weak<StaleKeys>) {
     while sleep(RETRY_AFTER).await.is_ok()
         && let Some(stale) = stale.upgrade()
     {

@@ -13,7 +13,7 @@ use crate::item::USUAL_LIMIT;
 /// No line of a reply is nearly this long.
 const MAX_LINE: u64 = 8192;
 
-/// That release gave the meta protocol its present form.
+/// Memcached 1.6.10 gave the meta protocol its present form.
 const TOO_OLD: &str = "this is not Memcached 1.6.10 or later";
 
 pub struct Connection {
@@ -59,7 +59,7 @@ impl Connection {
     }
 
     /// Whether the next reply will be to the next request: nothing is owed, and the server has not hung up.
-    pub fn is_in_step(&mut self) -> bool {
+    pub fn is_reusable(&mut self) -> bool {
         !self.owes_reply && self.socket.fill_buf().now_or_never().is_none()
     }
 

@@ -21,7 +21,7 @@ pub trait Items: Send + Sync + 'static {
 
 pub struct Item {
     pub text: String,
-    pub life: Expires,
+    pub ttl: Expires,
     pub version: Option<NonZeroU64>,
 }
 
@@ -29,8 +29,8 @@ impl Item {
     pub fn new(bytes: Vec<u8>, ttl: Option<i64>, cas: Option<u64>) -> Self {
         // Another program's binary value is no state, yet something that a swap can expect.
         let text = String::from_utf8(bytes).unwrap_or_else(|binary| format!("\0{}", binary.as_bytes().escape_ascii()));
-        let life = ttl.and_then(|ttl| u64::try_from(ttl).ok()).map_or(Expires::NEVER, |ttl| ttl.max(1).into());
-        Self { text, life, version: cas.and_then(NonZeroU64::new) }
+        let ttl = ttl.and_then(|ttl| u64::try_from(ttl).ok()).map_or(Expires::NEVER, |ttl| ttl.max(1).into());
+        Self { text, ttl, version: cas.and_then(NonZeroU64::new) }
     }
 }
 

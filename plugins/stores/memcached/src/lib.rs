@@ -64,7 +64,7 @@ impl<T: Items> Store for Memcached<T> {
 
     async fn get(&self, key: Key<'_>) -> Result<Option<Record>> {
         let item = within(self.call_timeout, self.items.read(&item_key(key))).await?;
-        Ok(item.map(|item| Record::new(item.text, item.life)))
+        Ok(item.map(|item| Record::new(item.text, item.ttl)))
     }
 
     async fn set(&self, key: Key<'_>, data: &str, expires: Expires) -> Result<()> {
@@ -78,7 +78,8 @@ impl<T: Items> Store for Memcached<T> {
     }
 
     async fn swap(&self, key: Key<'_>, expected: Option<&str>, data: &str, expires: Expires) -> Result<bool> {
-        let (key, exptime) = (&*item_key(key), self.exptime(expires));
+        let key = &*item_key(key);
+        let exptime = self.exptime(expires);
         let write = |condition| self.items.write(Write { key, data, exptime, condition });
         within(self.call_timeout, async {
             let Some(expected) = expected else { return write(Condition::Absent).await };

@@ -7,7 +7,7 @@ use crate::item::{Condition, Item, Items, USUAL_LIMIT, Write};
 
 impl Items for AsyncMetaClient {
     async fn read(&self, key: &str) -> Result<Option<Item>> {
-        let found = self.get(key).meta(Meta::NONE.cas().ttl()).send().await.map_err(keyless)?;
+        let found = self.get(key).meta(Meta::NONE.cas().ttl()).send().await.map_err(without_key)?;
         Ok(found.value.map(|bytes| Item::new(bytes, found.item.ttl, found.item.cas)))
     }
 
@@ -19,19 +19,19 @@ impl Items for AsyncMetaClient {
             Condition::Absent => set.add(),
             Condition::Unchanged(version) => set.compare_cas(version.get()),
         };
-        Ok(set.send().await.map_err(keyless)?.applied())
+        Ok(set.send().await.map_err(without_key)?.applied())
     }
 
     async fn erase(&self, key: &str) -> Result<()> {
-        self.delete(key).send().await.map(drop).map_err(keyless)
+        self.delete(key).send().await.map(drop).map_err(without_key)
     }
 }
 
 /// Some of the driver's messages quote the key.
-fn keyless(error: DriverError) -> Error {
+fn without_key(error: DriverError) -> Error {
     match error {
         DriverError::Timeout { .. } => Error::new("timed out"),
-        DriverError::Ambiguous { source, .. } => keyless(*source).context("the reply was lost"),
+        DriverError::Ambiguous { source, .. } => without_key(*source).context("the reply was lost"),
         other => other.into(),
     }
 }

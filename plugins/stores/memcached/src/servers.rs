@@ -30,7 +30,7 @@ impl Manager for Server {
     }
 
     async fn recycle(&self, connection: &mut Connection, metrics: &Metrics) -> RecycleResult<Error> {
-        let is_fit = metrics.last_used() < MAX_IDLE && connection.is_in_step();
+        let is_fit = metrics.last_used() < MAX_IDLE && connection.is_reusable();
         if is_fit { Ok(()) } else { Err(RecycleError::message("stale")) }
     }
 }

@@ -12,7 +12,7 @@ pub struct Item {
     key_length: usize,
     /// In milliseconds since the epoch; `u64::MAX` is never.
     deadline: u64,
-    /// The shelf's tick when this was last read or written.
+    /// The map's tick when this was last read or written.
     pub used: u64,
 }
 
@@ -22,7 +22,7 @@ impl Item {
     }
 
     pub fn deadline(expires: Expires, now: Duration) -> u64 {
-        expires.duration().map_or(u64::MAX, |life| (now + life).as_millis() as u64)
+        expires.duration().map_or(u64::MAX, |ttl| (now + ttl).as_millis() as u64)
     }
 
     pub fn key(&self) -> &str {
@@ -49,8 +49,8 @@ impl Item {
         self.used | u64::from(self.text() == REVOCATION_MARKER) << 63
     }
 
-    /// What is left of its life, or `None` if it has expired.
-    pub fn life(&self, now: Duration) -> Option<Expires> {
+    /// What is left of its TTL, or `None` if it has expired.
+    pub fn ttl(&self, now: Duration) -> Option<Expires> {
         match self.deadline.checked_sub(now.as_millis() as u64) {
             _ if self.deadline == u64::MAX => Some(Expires::NEVER),
             Some(left @ 1..) => Some(Expires::remaining(Duration::from_millis(left))),

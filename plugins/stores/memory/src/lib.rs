@@ -1,7 +1,7 @@
 //! Keeps records in the memory of one process.
 
 mod item;
-mod shelf;
+mod map;
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use starch_plugin_api::{
     Capabilities, Configure, Error, Expires, Host, Key, Options, Page, Record, Result, Store, export_store,
 };
 
-use shelf::Shelf;
+use map::ShardedMap;
 
 /// The options of [`Memory`].
 #[derive(Default, Deserialize, Options)]
@@ -25,7 +25,7 @@ pub struct Config {
 
 /// A concurrent map, which frees expired records in the background.
 pub struct Memory {
-    shelf: Arc<Shelf>,
+    map: Arc<ShardedMap>,
     max_entries: Option<NonZeroUsize>,
     host: Host,
 }
@@ -34,16 +34,16 @@ impl Configure for Memory {
     type Config = Config;
 
     async fn new(config: Config, host: Host) -> Result<Self> {
-        let shelf = if config.global { Shelf::global(&host)? } else { Shelf::start(&host)? };
-        Ok(Self { shelf, max_entries: config.max_entries, host })
+        let map = if config.global { ShardedMap::global(&host)? } else { ShardedMap::start(&host)? };
+        Ok(Self { map, max_entries: config.max_entries, host })
     }
 }
 
 impl Memory {
     fn write_if(&self, key: Key<'_>, data: &str, expires: Expires, wanted: impl Fn(Option<&str>) -> bool) -> bool {
-        let written = self.shelf.write_if(key.as_str(), data, expires, self.host.now(), wanted);
+        let written = self.map.write_if(key.as_str(), data, expires, self.host.now(), wanted);
         if let Some(max_entries) = self.max_entries {
-            self.shelf.trim(max_entries.get(), self.host.now());
+            self.map.trim(max_entries.get(), self.host.now());
         }
         written
     }
@@ -55,7 +55,7 @@ impl Store for Memory {
     }
 
     async fn get(&self, key: Key<'_>) -> Result<Option<Record>> {
-        Ok(self.shelf.read(key.as_str(), self.host.now()))
+        Ok(self.map.read(key.as_str(), self.host.now()))
     }
 
     async fn set(&self, key: Key<'_>, data: &str, expires: Expires) -> Result<()> {
@@ -64,7 +64,7 @@ impl Store for Memory {
     }
 
     async fn remove(&self, key: Key<'_>) -> Result<()> {
-        self.shelf.remove(key.as_str());
+        self.map.remove(key.as_str());
         Ok(())
     }
 
@@ -73,12 +73,12 @@ impl Store for Memory {
     }
 
     async fn scan(&self, prefix: &str, _: Option<&str>) -> Result<Page> {
-        Ok(Page::new(self.shelf.keys(prefix, self.host.now()), None))
+        Ok(Page::new(self.map.keys(prefix, self.host.now()), None))
     }
 
     async fn call(&self, method: &str, _: &str) -> Result<String> {
         match method {
-            "count" => Ok(self.shelf.len().to_string()),
+            "count" => Ok(self.map.len().to_string()),
             _ => Err(Error::unsupported(format_args!("the method {method:?}"))),
         }
     }

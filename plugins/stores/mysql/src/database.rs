@@ -72,14 +72,16 @@ impl Database for MySqlDatabase {
     const DIALECT: Dialect = Dialect::MySql;
 
     async fn read(&self, sql: &str, params: &[Param<'_>]) -> Result<Vec<Row>, Failure> {
-        let (params, mut connection) = (self.bind(params)?, self.connection().await?);
+        let params = self.bind(params)?;
+        let mut connection = self.connection().await?;
         let rows = connection.exec(sql, params).await;
         let rows = self.end(connection, rows).await?.into_iter().map(mysql_async::from_row_opt);
         rows.collect::<Result<_, _>>().map_err(|_| Failure::Other(Error::new("a row's expiration is NULL")))
     }
 
     async fn write(&self, sql: &str, params: &[Param<'_>]) -> Result<u64, Failure> {
-        let (params, mut connection) = (self.bind(params)?, self.connection().await?);
+        let params = self.bind(params)?;
+        let mut connection = self.connection().await?;
         let count = connection.exec_drop(sql, params).await.map(|()| matched_rows(&connection));
         self.end(connection, count).await
     }

@@ -11,7 +11,7 @@ use sha1::{Digest, Sha1};
 use starch_plugin_api::{Error, Result};
 use starch_socket::Address;
 
-use crate::node::{Access, Node};
+use crate::node::{ConnectOptions, Node};
 use crate::request::command;
 use crate::watch::Source;
 
@@ -20,7 +20,7 @@ const HEAD_START: Duration = Duration::from_millis(100);
 
 pub struct Cluster {
     seeds: Vec<Address>,
-    access: Access,
+    options: ConnectOptions,
     /// Nodes that a redirection named and that own no slot yet.
     newcomers: Mutex<HashMap<Address, Arc<Node>>>,
 }
@@ -46,8 +46,8 @@ impl Slots {
 }
 
 impl Cluster {
-    pub fn new(seeds: Vec<Address>, access: Access) -> Self {
-        Self { seeds, access, newcomers: Mutex::default() }
+    pub fn new(seeds: Vec<Address>, options: ConnectOptions) -> Self {
+        Self { seeds, options, newcomers: Mutex::default() }
     }
 
     /// The node at `target`, the `HOST:PORT` of a redirection that `sender` gave.
@@ -56,7 +56,7 @@ impl Cluster {
         let address = named_by(sender, host, port.parse().ok()?);
         Some(slots.primaries.get(&address).cloned().unwrap_or_else(|| {
             let mut newcomers = self.newcomers.lock().unwrap_or_else(PoisonError::into_inner);
-            newcomers.entry(address.clone()).or_insert_with(|| Node::new(address, self.access.clone())).clone()
+            newcomers.entry(address.clone()).or_insert_with(|| Node::new(address, self.options.clone())).clone()
         }))
     }
 
@@ -64,7 +64,7 @@ impl Cluster {
         let known = old.and_then(|old| old.primaries.get(address)).cloned();
         known
             .or_else(|| self.newcomers.lock().unwrap_or_else(PoisonError::into_inner).remove(address))
-            .unwrap_or_else(|| Node::new(address.clone(), self.access.clone()))
+            .unwrap_or_else(|| Node::new(address.clone(), self.options.clone()))
     }
 }
 
@@ -72,7 +72,7 @@ impl Source for Cluster {
     type View = Slots;
     const INTERVAL: Duration = Duration::from_secs(2);
 
-    async fn look(&self, old: Option<&Slots>) -> Result<Slots> {
+    async fn discover(&self, old: Option<&Slots>) -> Result<Slots> {
         let mut addresses: Vec<_> = old.iter().flat_map(|old| old.primaries.keys()).collect();
         // Always asking the same node would load it, and trust it even when it is cut off from the rest.
         fastrand::shuffle(&mut addresses);
@@ -85,7 +85,8 @@ impl Source for Cluster {
             })
         });
         let (ranges, _) = select_ok(questions.collect::<Vec<_>>()).await?;
-        let (mut owners, mut primaries) = (HashMap::new(), BTreeMap::new());
+        let mut owners = HashMap::new();
+        let mut primaries = BTreeMap::new();
         for (first, last, address) in &ranges {
             let node = primaries.entry(address.clone()).or_insert_with(|| self.node(old, address));
             owners.extend((*first..=*last).filter_map(Slot::new).map(|slot| (slot, node.clone())));

@@ -6,7 +6,7 @@ use starch_plugin_api::{Error, Options, Result, Secret};
 use starch_socket::{Address, SocketOptions};
 
 use crate::cluster::{self, Cluster};
-use crate::node::{Access, Node};
+use crate::node::{ConnectOptions, Node};
 use crate::route::Servers;
 use crate::sentinel::Sentinels;
 use crate::watch::Watched;
@@ -35,8 +35,8 @@ impl Config {
     pub async fn connect(&self) -> Result<Servers> {
         match (&self.url, &self.cluster, &self.sentinels, &self.master_name) {
             (Some(url), None, None, None) => {
-                let (address, access) = self.server("url", url.expose())?;
-                let node = Node::new(address, Access { must_be_primary: true, ..self.for_data(access) });
+                let (address, options) = self.server("url", url.expose())?;
+                let node = Node::new(address, ConnectOptions { must_be_primary: true, ..self.for_data(options) });
                 node.connection().await?;
                 if cluster::spans_nodes(&node).await {
                     return Err(Error::option("url", "this server is a node of a Cluster: list it under `cluster`"));
@@ -50,9 +50,9 @@ impl Config {
             }
             (None, None, Some(urls), Some(name)) => {
                 let (sentinels, first) = self.servers("sentinels", urls.expose())?;
-                let sentinels = sentinels.into_iter().map(|(address, access)| Node::new(address, access)).collect();
+                let sentinels = sentinels.into_iter().map(|(address, options)| Node::new(address, options)).collect();
                 let login = RedisConnectionInfo::default().set_db(first.login.db());
-                let sentinels = Sentinels::new(sentinels, name, self.for_data(Access { login, ..first }));
+                let sentinels = Sentinels::new(sentinels, name, self.for_data(ConnectOptions { login, ..first }));
                 Ok(Servers::Sentinel(Watched::start(sentinels).await?))
             }
             (None, None, Some(_), None) => Err(Error::option("sentinels", "it needs `master_name`")),
@@ -62,20 +62,20 @@ impl Config {
     }
 
     /// The servers of a list, and how to reach the first, which stands for those that they will name.
-    fn servers(&self, option: &str, urls: &[String]) -> Result<(Vec<(Address, Access)>, Access)> {
+    fn servers(&self, option: &str, urls: &[String]) -> Result<(Vec<(Address, ConnectOptions)>, ConnectOptions)> {
         let mut servers = urls.iter().map(|url| self.server(option, url)).collect::<Result<Vec<_>>>()?;
         let first = servers.first().ok_or_else(|| Error::option(option, "list at least one URL"))?.1.clone();
-        for (_, access) in &mut servers {
-            if access.tls.is_some() != first.tls.is_some() {
+        for (_, options) in &mut servers {
+            if options.tls.is_some() != first.tls.is_some() {
                 return Err(Error::option(option, "either all of the URLs use TLS, or none does"));
             }
             // Sentinels have no databases.
-            access.login = access.login.clone().set_db(0);
+            options.login = options.login.clone().set_db(0);
         }
         Ok((servers, first))
     }
 
-    fn server(&self, option: &str, url: &str) -> Result<(Address, Access)> {
+    fn server(&self, option: &str, url: &str) -> Result<(Address, ConnectOptions)> {
         let url = match url.trim() {
             url if url.contains("://") || url.starts_with("unix:") => url.to_owned(),
             path if path.starts_with('/') => format!("unix://{path}"),
@@ -98,19 +98,19 @@ impl Config {
         };
         let login = info.redis_settings().clone().set_protocol(redis::ProtocolVersion::RESP2);
         let tls = self.socket.tls(uses_tls, "rediss")?;
-        Ok((address, Access { login, tls, patience: self.socket.call_timeout, must_be_primary: false }))
+        Ok((address, ConnectOptions { login, tls, timeout: self.socket.call_timeout, must_be_primary: false }))
     }
 
-    fn for_data(&self, mut access: Access) -> Access {
+    fn for_data(&self, mut options: ConnectOptions) -> ConnectOptions {
         if let Some(username) = &self.username {
-            access.login = access.login.set_username(username);
+            options.login = options.login.set_username(username);
         }
         if let Some(password) = &self.password {
-            access.login = access.login.set_password(password.expose());
+            options.login = options.login.set_password(password.expose());
         }
         if let Some(database) = self.database {
-            access.login = access.login.set_db(database.into());
+            options.login = options.login.set_db(database.into());
         }
-        access
+        options
     }
 }

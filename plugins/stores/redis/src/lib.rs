@@ -65,16 +65,16 @@ impl Store for Redis {
     }
 
     async fn get(&self, key: Key<'_>) -> Result<Option<Record>> {
-        let reply = within(self.call_timeout, self.servers.run(key, &Request::get_with_life(key.as_str()))).await?;
-        let (bytes, milliseconds): (Option<Vec<u8>>, i64) = redis::from_redis_value(reply)
-            .map_err(|_| Error::new("the server's reply is not a record and its life"))?;
-        let life = match milliseconds {
+        let reply = within(self.call_timeout, self.servers.run(key, &Request::get_with_ttl(key.as_str()))).await?;
+        let (bytes, milliseconds): (Option<Vec<u8>>, i64) =
+            redis::from_redis_value(reply).map_err(|_| Error::new("the server's reply is not a record and its TTL"))?;
+        let ttl = match milliseconds {
             -1 => Expires::NEVER,
             // It went between the two commands.
             ..0 => return Ok(None),
             left => Expires::remaining(Duration::from_millis(left.unsigned_abs())),
         };
-        Ok(bytes.map(|bytes| Record::new(text_of(bytes), life)))
+        Ok(bytes.map(|bytes| Record::new(text_of(bytes), ttl)))
     }
 
     async fn get_without_life(&self, key: Key<'_>) -> Result<Option<Record>> {
@@ -87,7 +87,7 @@ impl Store for Redis {
     }
 
     async fn set(&self, key: Key<'_>, data: &str, expires: Expires) -> Result<()> {
-        self.write(key, set_command(key, fitting(data)?, expires)).await.map(drop)
+        self.write(key, set_command(key, within_size_limit(data)?, expires)).await.map(drop)
     }
 
     async fn remove(&self, key: Key<'_>) -> Result<()> {
@@ -95,7 +95,7 @@ impl Store for Redis {
     }
 
     async fn swap(&self, key: Key<'_>, expected: Option<&str>, data: &str, expires: Expires) -> Result<bool> {
-        let data = fitting(data)?;
+        let data = within_size_limit(data)?;
         let command = match expected {
             None => set_command(key, data, expires).arg("NX").take(),
             Some(expected) => request::command(&["EVALSHA", SWAP_SCRIPT.get_hash(), "1", key.as_str(), expected, data])
@@ -118,7 +118,7 @@ fn set_command(key: Key<'_>, data: &str, expires: Expires) -> Cmd {
     command
 }
 
-fn fitting(data: &str) -> Result<&str> {
+fn within_size_limit(data: &str) -> Result<&str> {
     match data.len() {
         ..=MAX_BYTES => Ok(data),
         bytes => Err(Error::too_large(format_args!("a record of {bytes} bytes is over Redis's limit of 512 MiB"))),

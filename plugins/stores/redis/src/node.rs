@@ -21,25 +21,25 @@ const HEARTBEAT: Duration = Duration::from_secs(2);
 
 /// How to open a connection.
 #[derive(Clone)]
-pub struct Access {
+pub struct ConnectOptions {
     pub login: RedisConnectionInfo,
     pub tls: Option<Tls>,
     /// How long a handshake or a heartbeat may take.
-    pub patience: Seconds,
+    pub timeout: Seconds,
     /// Refuse a replica, whose records may be old.
     pub must_be_primary: bool,
 }
 
 pub struct Node {
     pub address: Address,
-    access: Access,
+    options: ConnectOptions,
     link: ArcSwap<Link>,
 }
 
 impl Node {
     /// Starts to connect.
-    pub fn new(address: Address, access: Access) -> Arc<Self> {
-        Arc::new(Self { link: ArcSwap::new(Link::open(&address, &access)), address, access })
+    pub fn new(address: Address, options: ConnectOptions) -> Arc<Self> {
+        Arc::new(Self { link: ArcSwap::new(Link::open(&address, &options)), address, options })
     }
 
     /// The open connection, or a new one. The link keeps it open for as long as it is held.
@@ -60,7 +60,7 @@ impl Node {
     /// Opens another connection, unless someone else has already replaced `link`.
     pub fn replace(&self, link: &Arc<Link>) {
         if Arc::ptr_eq(link, &self.link.load()) {
-            self.link.compare_and_swap(link, Link::open(&self.address, &self.access));
+            self.link.compare_and_swap(link, Link::open(&self.address, &self.options));
         }
     }
 
@@ -68,12 +68,12 @@ impl Node {
     pub async fn ask<T: FromRedisValue>(&self, question: &Cmd) -> Result<T> {
         let (mut connection, _link) = self.connection().await?;
         let answer =
-            within(self.access.patience, async { question.query_async(&mut connection).await.map_err(described) });
+            within(self.options.timeout, async { question.query_async(&mut connection).await.map_err(described) });
         answer.await.map_err(|error| error.context(&self.address))
     }
 }
 
-/// The life of one connection.
+/// One connection, from its handshake to its end.
 pub struct Link {
     /// Tells it from the connection before, which may have been to another server of the same name.
     pub id: u64,
@@ -82,21 +82,22 @@ pub struct Link {
 }
 
 impl Link {
-    fn open(address: &Address, access: &Access) -> Arc<Self> {
+    fn open(address: &Address, options: &ConnectOptions) -> Arc<Self> {
         let (report, opened) = oneshot::channel();
-        let (address, mut access) = (address.clone(), access.clone());
+        let address = address.clone();
+        let mut options = options.clone();
         // Calls may wait for ever, but a connection that has gone silent must be given up some time.
-        if access.patience.is_zero() {
-            access.patience = Duration::from_secs(60).into();
+        if options.timeout.is_zero() {
+            options.timeout = Duration::from_secs(60).into();
         }
         let task = tokio::spawn(async move {
-            match within(access.patience, handshake(&address, &access)).await {
+            match within(options.timeout, handshake(&address, &options)).await {
                 Ok((connection, driver)) => {
                     let _ = report.send(Ok(connection.clone()));
                     tokio::select! {
                         biased;
                         () = driver => {}
-                        () = until_silent(connection, access.patience) => {}
+                        () = until_silent(connection, options.timeout) => {}
                     }
                 }
                 Err(error) => drop(report.send(Err(error))),
@@ -112,18 +113,22 @@ impl Drop for Link {
     }
 }
 
-async fn handshake(address: &Address, access: &Access) -> Result<(MultiplexedConnection, impl Future<Output = ()>)> {
-    let socket = address.connect(access.tls.as_ref()).await?;
+async fn handshake(
+    address: &Address,
+    options: &ConnectOptions,
+) -> Result<(MultiplexedConnection, impl Future<Output = ()>)> {
+    let socket = address.connect(options.tls.as_ref()).await?;
     let settings = AsyncConnectionConfig::new().set_response_timeout(None).set_pipeline_buffer_size(1024);
     let (mut connection, driver) =
-        MultiplexedConnection::new_with_config(&access.login, socket, settings).await.map_err(described)?;
-    let (mut driver, question) = (Box::pin(driver), command(&["ROLE"]));
+        MultiplexedConnection::new_with_config(&options.login, socket, settings).await.map_err(described)?;
+    let mut driver = Box::pin(driver);
+    let question = command(&["ROLE"]);
     let role = tokio::select! {
         role = question.query_async::<Vec<Value>>(&mut connection) => role,
         () = &mut driver => return Err(Error::new("the server closed the connection")),
     };
     match role {
-        Ok(role) if access.must_be_primary && role.first() != Some(&Value::BulkString(b"master".into())) => {
+        Ok(role) if options.must_be_primary && role.first() != Some(&Value::BulkString(b"master".into())) => {
             Err(Error::new("this is a replica or a Sentinel, not a primary"))
         }
         Err(error) if is_fatal(&error) => Err(described(error)),
@@ -137,11 +142,11 @@ fn is_fatal(error: &RedisError) -> bool {
 }
 
 /// Ends when a ping goes unanswered: a network that drops packets closes nothing.
-async fn until_silent(mut connection: MultiplexedConnection, patience: Seconds) {
+async fn until_silent(mut connection: MultiplexedConnection, timeout: Seconds) {
     let ping = command(&["PING"]);
     loop {
         tokio::time::sleep(HEARTBEAT).await;
-        if within(patience, async { Ok(connection.send_packed_command(&ping).await?) }).await.is_err() {
+        if within(timeout, async { Ok(connection.send_packed_command(&ping).await?) }).await.is_err() {
             return;
         }
     }

@@ -29,7 +29,7 @@ pub fn command(words: &[&str]) -> Cmd {
 }
 
 impl Request {
-    pub fn get_with_life(key: &str) -> Self {
+    pub fn get_with_ttl(key: &str) -> Self {
         let mut both = Pipeline::with_capacity(2);
         both.add_command(command(&["GET", key])).add_command(command(&["PTTL", key]));
         Self::Reads(both)

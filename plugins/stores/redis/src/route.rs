@@ -38,7 +38,8 @@ enum Failure {
 
 impl Servers {
     pub async fn run(&self, key: Key<'_>, request: &Request) -> Result<Value> {
-        let (mut pauses, mut redirect) = (PAUSES.iter(), None);
+        let mut pauses = PAUSES.iter();
+        let mut redirect = None;
         loop {
             match (self.attempt(key.as_str(), request, redirect).await, pauses.next()) {
                 (Ok(reply), _) => return Ok(reply),
@@ -74,17 +75,17 @@ impl Servers {
             if is_read_only(&error) || error.is_connection_dropped() {
                 node.replace(&link);
             }
-            self.judge(error, &node, request)
+            self.classify(error, &node, request)
         })
     }
 
-    fn judge(&self, cause: RedisError, node: &Node, request: &Request) -> Failure {
+    fn classify(&self, cause: RedisError, node: &Node, request: &Request) -> Failure {
         let error = described(cause.clone()).context(&node.address);
         match (cause.code(), cause.redirect_node(), self) {
             (Some(code), Some((target, _)), Self::Cluster(cluster)) => {
                 let asking = code == "ASK";
                 if !asking {
-                    cluster.look_again();
+                    cluster.refresh_soon();
                 }
                 let node = cluster.source().redirected(&cluster.view(), &node.address, target);
                 Failure::Retry(error, node.map(|node| Redirect { node, asking }))
@@ -102,8 +103,8 @@ impl Servers {
 
     fn retry(&self, error: Error) -> Failure {
         match self {
-            Self::Sentinel(sentinels) => sentinels.look_again(),
-            Self::Cluster(cluster) => cluster.look_again(),
+            Self::Sentinel(sentinels) => sentinels.refresh_soon(),
+            Self::Cluster(cluster) => cluster.refresh_soon(),
             Self::One(_) | Self::Given(_) => {}
         }
         Failure::Retry(error, None)

@@ -18,7 +18,7 @@ pub async fn page(servers: &Servers, prefix: &str, cursor: Option<&str>) -> Resu
             walk(&primary.address.to_string(), &[&primary], prefix, cursor).await
         }
         Servers::Cluster(cluster) => {
-            let slots = cluster.source().look(Some(&cluster.view())).await?;
+            let slots = cluster.source().discover(Some(&cluster.view())).await?;
             let nodes: Vec<_> = slots.primaries.values().map(AsRef::as_ref).collect();
             walk(&slots.fingerprint(), &nodes, prefix, cursor).await
         }

@@ -16,7 +16,7 @@ pub trait Source: Send + Sync + 'static {
     const INTERVAL: Duration;
 
     /// The present view, which keeps the connections of the `old` one where it can.
-    fn look(&self, old: Option<&Self::View>) -> impl Future<Output = Result<Self::View>> + Send;
+    fn discover(&self, old: Option<&Self::View>) -> impl Future<Output = Result<Self::View>> + Send;
 }
 
 pub struct Watched<S: Source> {
@@ -27,19 +27,19 @@ pub struct Watched<S: Source> {
 struct State<S: Source> {
     source: S,
     view: ArcSwap<S::View>,
-    doubt: Notify,
+    refresh: Notify,
 }
 
 impl<S: Source> Watched<S> {
     pub async fn start(source: S) -> Result<Self> {
-        let view = ArcSwap::from_pointee(source.look(None).await?);
-        let state = Arc::new(State { source, view, doubt: Notify::new() });
+        let view = ArcSwap::from_pointee(source.discover(None).await?);
+        let state = Arc::new(State { source, view, refresh: Notify::new() });
         let watched = state.clone();
         let task = tokio::spawn(async move {
             loop {
-                let _ = tokio::time::timeout(S::INTERVAL, watched.doubt.notified()).await;
+                let _ = tokio::time::timeout(S::INTERVAL, watched.refresh.notified()).await;
                 // While nobody answers, the last view is the best there is. Calls report what is wrong with it.
-                if let Ok(view) = watched.source.look(Some(&watched.view.load_full())).await {
+                if let Ok(view) = watched.source.discover(Some(&watched.view.load_full())).await {
                     watched.view.store(Arc::new(view));
                 }
                 tokio::time::sleep(Duration::from_millis(50)).await;
@@ -57,8 +57,8 @@ impl<S: Source> Watched<S> {
     }
 
     /// Has the view renewed soon. Many failing calls cause one look.
-    pub fn look_again(&self) {
-        self.state.doubt.notify_one();
+    pub fn refresh_soon(&self) {
+        self.state.refresh.notify_one();
     }
 }
 

@@ -14,7 +14,7 @@ pub struct TlsOptions {
     pub tls_ca_file: Option<PathBuf>,
     /// A PEM file with a client certificate, for a server that asks for one.
     pub tls_cert_file: Option<PathBuf>,
-    /// A PEM file with that certificate's key, if it is not in the same file.
+    /// A PEM file with the client certificate's key, if that is not in `tls_cert_file`.
     pub tls_key_file: Option<PathBuf>,
 }
 

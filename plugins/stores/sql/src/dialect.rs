@@ -33,7 +33,9 @@ impl Dialect {
         if self != Self::Postgres {
             return sql.to_owned();
         }
-        let (mut rewritten, mut rest, mut count) = (String::new(), sql, 0);
+        let mut rewritten = String::new();
+        let mut rest = sql;
+        let mut count = 0;
         while let Some(first) = rest.chars().next() {
             let (token, after) = rest.split_at(quoted_length(rest).unwrap_or(first.len_utf8()));
             if token == "?" {

@@ -44,7 +44,7 @@ impl AsRef<SqlOptions> for ServerConfig {
 pub struct ServerUrl {
     /// The URL after `://`, without its TLS settings.
     pub location: Secret,
-    /// Those settings, and the ones among the options.
+    /// The TLS settings of the URL and of the options, together.
     pub tls: Tls,
 }
 

@@ -87,7 +87,10 @@ impl<D: Database> SqlStore<D> {
 
     async fn create(&self, key: &str, data: &str, expires: Expires) -> Result<bool> {
         let now = self.now();
-        let (key, data, expiration, now) = (Text(key), Text(data), epoch(expires.deadline(now)), epoch(now.as_secs()));
+        let key = Text(key);
+        let data = Text(data);
+        let expiration = epoch(expires.deadline(now));
+        let now = epoch(now.as_secs());
         match &self.sql.create {
             Create::Upsert(upsert) => Ok(self.write(upsert, &[key, data, expiration, now]).await? > 0),
             Create::Insert { insert, remove_expired } => {
@@ -119,7 +122,7 @@ fn epoch(second: u64) -> Param<'static> {
     Integer(second.try_into().unwrap_or(i64::MAX))
 }
 
-fn life(expiration: i64, now: Duration) -> Option<Expires> {
+fn ttl(expiration: i64, now: Duration) -> Option<Expires> {
     Expires::until(expiration.try_into().ok()?, now)
 }
 
@@ -131,7 +134,7 @@ impl<D: Database> Store for SqlStore<D> {
     async fn get(&self, key: Key<'_>) -> Result<Option<Record>> {
         let row = within(self.call_timeout, self.read(&self.sql.get, &[Text(key.as_str())])).await?.pop();
         Ok(row.and_then(|(data, expiration)| {
-            Some(Record::new(String::from_utf8(data).unwrap_or_default(), life(expiration, self.now())?))
+            Some(Record::new(String::from_utf8(data).unwrap_or_default(), ttl(expiration, self.now())?))
         }))
     }
 
@@ -157,7 +160,7 @@ impl<D: Database> Store for SqlStore<D> {
         let keys = rows.iter().filter_map(|(key, expiration)| Some((str::from_utf8(key).ok()?, *expiration)));
         let last = keys.clone().next_back().filter(|_| rows.len() == PAGE_ROWS);
         let now = self.now();
-        let wanted = keys.filter(|(key, expiration)| key.starts_with(prefix) && life(*expiration, now).is_some());
+        let wanted = keys.filter(|(key, expiration)| key.starts_with(prefix) && ttl(*expiration, now).is_some());
         Ok(Page::new(wanted.map(|(key, _)| key.to_owned()).collect(), last.map(|(key, _)| key.to_owned())))
     }
 

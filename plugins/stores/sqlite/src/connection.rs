@@ -23,13 +23,13 @@ pub fn open_reader(path: &Path) -> rusqlite::Result<Connection> {
 }
 
 /// Creates the file if it is missing, and puts it in WAL mode.
-pub fn open_writer(path: &Path, synchronous: Synchronous, patience: Seconds) -> Result<Connection> {
+pub fn open_writer(path: &Path, synchronous: Synchronous, timeout: Seconds) -> Result<Connection> {
     create_private(path)?;
-    let patience = if patience.is_zero() { LONGEST_WAIT } else { LONGEST_WAIT.min(patience.into()) };
+    let timeout = if timeout.is_zero() { LONGEST_WAIT } else { LONGEST_WAIT.min(timeout.into()) };
     let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
     let writer = Connection::open_with_flags(path, flags).map_err(|error| rows::error(&error))?;
-    writer.busy_timeout(patience)?;
-    let mode = enter_wal_mode(&writer, patience).map_err(|error| rows::error(&error))?;
+    writer.busy_timeout(timeout)?;
+    let mode = enter_wal_mode(&writer, timeout).map_err(|error| rows::error(&error))?;
     if mode != "wal" {
         return Err(Error::new("its file system does not allow WAL mode"));
     }
@@ -42,13 +42,11 @@ pub fn open_writer(path: &Path, synchronous: Synchronous, patience: Seconds) -> 
 }
 
 /// When two processes make the change at once, SQLite fails one of them without waiting.
-fn enter_wal_mode(writer: &Connection, patience: Duration) -> rusqlite::Result<String> {
+fn enter_wal_mode(writer: &Connection, timeout: Duration) -> rusqlite::Result<String> {
     let started = Instant::now();
     loop {
         match writer.query_row("PRAGMA journal_mode = WAL", [], |row| row.get(0)) {
-            Err(error)
-                if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) && started.elapsed() < patience =>
-            {
+            Err(error) if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) && started.elapsed() < timeout => {
                 std::thread::sleep(Duration::from_millis(5));
             }
             result => return result,
@@ -62,7 +60,8 @@ fn create_private(path: &Path) -> io::Result<()> {
     // no other store may get past this point while a new one is open.
     static CREATING: Mutex<()> = Mutex::new(());
     let _creating = CREATING.lock().unwrap_or_else(PoisonError::into_inner);
-    let (mut folder, mut file) = (DirBuilder::new(), File::options());
+    let mut folder = DirBuilder::new();
+    let mut file = File::options();
     #[cfg(unix)]
     {
         std::os::unix::fs::DirBuilderExt::mode(&mut folder, 0o700);

@@ -50,10 +50,12 @@ impl Open for SqliteDatabase {
         if config.path.ends_with(":memory:") {
             return Self::on(Connection::open_in_memory()?, None);
         }
-        let (path, synchronous, patience) = (config.path.clone(), config.synchronous, config.sql.call_timeout);
+        let path = config.path.clone();
+        let synchronous = config.synchronous;
+        let timeout = config.sql.call_timeout;
         run_blocking(move || {
             let path = std::path::absolute(path)?;
-            let writer = connection::open_writer(&path, synchronous, patience)
+            let writer = connection::open_writer(&path, synchronous, timeout)
                 .map_err(|error| Error::option("path", format_args!("cannot open {}: {error}", path.display())))?;
             Self::on(writer, Some(Readers::new(path)))
         })
@@ -84,7 +86,8 @@ impl Database for SqliteDatabase {
             Some(result) => return result.map_err(|error| Failure::Other(rows::error(&error))),
             None => {}
         }
-        let (sql, params) = (sql.to_owned(), rows::owned(params));
+        let sql = sql.to_owned();
+        let params = rows::owned(params);
         self.writer.run(move |connection| rows::read(connection, &sql, params)).await.map_err(Failure::Other)
     }
 
@@ -93,7 +96,8 @@ impl Database for SqliteDatabase {
     }
 
     async fn query(&self, sql: &str, params: &[Value]) -> Result<String, Failure> {
-        let (sql, params) = (sql.to_owned(), params.to_owned());
+        let sql = sql.to_owned();
+        let params = params.to_owned();
         self.writer.run(move |connection| rows::query(connection, &sql, &params)).await.map_err(Failure::Other)
     }
 }

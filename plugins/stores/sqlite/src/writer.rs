@@ -33,7 +33,7 @@ impl Writer {
     pub fn start(connection: Connection) -> Result<Self> {
         let (jobs, queue) = mpsc::channel();
         let thread =
-            std::thread::Builder::new().name("starch-sqlite".into()).spawn(move || work(&connection, &queue))?;
+            std::thread::Builder::new().name("starch-sqlite".into()).spawn(move || run_jobs(&connection, &queue))?;
         Ok(Self { jobs, thread: Some(thread) })
     }
 
@@ -72,7 +72,7 @@ impl Drop for Writer {
     }
 }
 
-fn work(connection: &Connection, queue: &Receiver<Job>) {
+fn run_jobs(connection: &Connection, queue: &Receiver<Job>) {
     let mut writes = Vec::new();
     while let Ok(first) = queue.recv() {
         for job in std::iter::once(first).chain(queue.try_iter()).take(GROUP) {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 
 use super::{CACHE, MIGRATION, layered, stack};
-use crate::rig::{REVOKED, Rig, Shelf};
+use crate::rig::{MockStore, REVOKED, Rig};
 
 const IDS: [&str; 4] = ["k0", "k1", "k2", "k3"];
 /// So few that a text often returns.
@@ -28,8 +28,8 @@ impl Map {
     }
 }
 
-/// `roles` picks the shelf that has records from before, and the shelves that may lose any record.
-async fn compare(store: &str, roles: fn(&Rig) -> (&Shelf, Vec<&Shelf>)) {
+/// `roles` picks the mock that has records from before, and the mock stores that may lose any record.
+async fn compare(store: &str, roles: fn(&Rig) -> (&MockStore, Vec<&MockStore>)) {
     for seed in 0..12 {
         let (rig, mut map, mut rng) = (Rig::new(), Map::default(), Rng::with_seed(seed));
         let (oldest, caches) = roles(&rig);

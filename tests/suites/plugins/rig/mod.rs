@@ -1,7 +1,7 @@
-//! Managers over shelves, with a clock that the test moves. Several managers of one rig stand for several processes.
+//! Managers over mock stores, with a clock that the test moves. Several managers of one rig stand for several processes.
 
 mod log;
-mod shelf;
+mod mock;
 mod stack;
 mod tap;
 
@@ -12,30 +12,30 @@ use starch::{Manager, State};
 use tokio::sync::oneshot;
 
 pub use log::logged;
-pub use shelf::Shelf;
-use shelf::World;
+pub use mock::MockStore;
+use mock::World;
 pub use stack::{REVOKED, Stack};
 
-/// A config names its shelves as the classes `A`, `B` and `C`.
+/// A config names its mock stores as the classes `A`, `B` and `C`.
 pub struct Rig {
     world: Arc<Mutex<World>>,
-    pub a: Shelf,
-    pub b: Shelf,
-    pub c: Shelf,
+    pub a: MockStore,
+    pub b: MockStore,
+    pub c: MockStore,
 }
 
 impl Rig {
     pub fn new() -> Self {
         log::collect();
         let world = Arc::default();
-        Self { a: Shelf::new(&world), b: Shelf::new(&world), c: Shelf::new(&world), world }
+        Self { a: MockStore::new(&world), b: MockStore::new(&world), c: MockStore::new(&world), world }
     }
 
     pub fn pass(&self, seconds: u64) {
         self.world.lock().unwrap().elapsed += seconds;
     }
 
-    /// Lets `to_pass` calls reach the shelves and holds the next one. The receiver fires when it is held, and dropping
+    /// Lets `to_pass` calls reach the mock stores and holds the next one. The receiver fires when it is held, and dropping
     /// the sender resumes it.
     pub fn pause_after(&self, to_pass: usize) -> (oneshot::Receiver<()>, oneshot::Sender<()>) {
         let ((reach, reached), (resume, resumed)) = (oneshot::channel(), oneshot::channel());
@@ -71,8 +71,8 @@ impl Rig {
     pub async fn stack(&self, plugins: &[&str], store: &str) -> Stack {
         let manager = self.manager(&[plugins, &["Test::Tap"]].concat(), &format!("store = {store}")).await;
         manager.ready().await.unwrap();
-        for shelf in [&self.a, &self.b, &self.c] {
-            shelf.calls();
+        for mock in [&self.a, &self.b, &self.c] {
+            mock.calls();
         }
         Stack::new(tap::TAPPED.take().unwrap(), manager)
     }

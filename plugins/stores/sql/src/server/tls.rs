@@ -44,7 +44,10 @@ impl Tls {
     /// Reads a URL's `query`, in which relative paths start at `folder`, and gives back the pairs that are not about
     /// TLS. A file in `options` wins over one in the query.
     pub(super) fn read<'a>(query: &'a str, options: &TlsOptions, folder: &Path) -> Result<(Self, Vec<&'a str>)> {
-        let (mut mode, mut files, mut names_authorities, mut others) = (None, options.clone(), false, Vec::new());
+        let mut mode = None;
+        let mut files = options.clone();
+        let mut names_authorities = false;
+        let mut others = Vec::new();
         for pair in query.split('&') {
             let Some((name, value)) = form_urlencoded::parse(pair.as_bytes()).next() else { continue };
             match &*name {

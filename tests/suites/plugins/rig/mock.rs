@@ -7,7 +7,7 @@ use std::time::Duration;
 use starch_plugin_api::{Capabilities, Error, Expires, Key, Page, Record, Result, Store};
 use tokio::sync::oneshot;
 
-/// What the shelves of one test share.
+/// What the mock stores of one test share.
 #[derive(Default)]
 pub struct World {
     pub elapsed: u64,
@@ -29,12 +29,12 @@ struct Contents {
 }
 
 #[derive(Clone)]
-pub struct Shelf {
+pub struct MockStore {
     world: Arc<Mutex<World>>,
     contents: Arc<Mutex<Contents>>,
 }
 
-impl Shelf {
+impl MockStore {
     pub fn new(world: &Arc<Mutex<World>>) -> Self {
         Self { world: world.clone(), contents: Arc::default() }
     }
@@ -52,7 +52,7 @@ impl Shelf {
     }
 
     pub fn go_down(&self) {
-        self.fail_with(Error::new("the shelf is down"));
+        self.fail_with(Error::new("the mock is down"));
     }
 
     pub fn come_back(&self) {
@@ -113,7 +113,7 @@ impl Shelf {
     }
 }
 
-impl Store for Shelf {
+impl Store for MockStore {
     fn capabilities(&self) -> Capabilities {
         Capabilities::SWAP | Capabilities::SCAN | Capabilities::REAP | Capabilities::FLUSH | Capabilities::SHARED
     }

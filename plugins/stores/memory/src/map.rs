@@ -11,10 +11,10 @@ use starch_plugin_api::{Expires, Host, Record, Result};
 
 use crate::item::Item;
 
-/// So many that threads seldom meet, and that growing or sweeping one holds up few requests, briefly.
+/// Enough shards that threads seldom meet, and that growing or sweeping one holds up few requests, briefly.
 const SHARDS: usize = 256;
 
-pub struct Shelf {
+pub struct ShardedMap {
     shards: Box<[Mutex<HashTable<Item>>]>,
     hasher: RandomState,
     len: AtomicUsize,
@@ -28,25 +28,26 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Shelf {
+impl ShardedMap {
     pub fn start(host: &Host) -> Result<Arc<Self>> {
-        let shelf = Arc::new(Self {
+        let map = Arc::new(Self {
             shards: std::iter::repeat_with(Mutex::default).take(SHARDS).collect(),
             hasher: RandomState::default(),
             len: 0.into(),
             tick: 0.into(),
             trimming: false.into(),
         });
-        let (weak, host) = (Arc::downgrade(&shelf), host.clone());
+        let weak = Arc::downgrade(&map);
+        let host = host.clone();
         std::thread::Builder::new().name("starch-memory".into()).spawn(move || sweep(&weak, &host))?;
-        Ok(shelf)
+        Ok(map)
     }
 
     pub fn global(host: &Host) -> Result<Arc<Self>> {
-        static GLOBAL: Mutex<Option<Arc<Shelf>>> = Mutex::new(None);
+        static GLOBAL: Mutex<Option<Arc<ShardedMap>>> = Mutex::new(None);
         let mut global = lock(&GLOBAL);
         match &*global {
-            Some(shelf) => Ok(shelf.clone()),
+            Some(map) => Ok(map.clone()),
             None => Ok(global.insert(Self::start(host)?).clone()),
         }
     }
@@ -65,7 +66,7 @@ impl Shelf {
         let (hash, mut shard) = self.shard(key);
         let item = shard.find_mut(hash, |item| item.key() == key)?;
         item.used = self.tick.load(Relaxed);
-        item.life(now).map(|life| Record::new(item.text(), life))
+        item.ttl(now).map(|ttl| Record::new(item.text(), ttl))
     }
 
     /// Writes if `wanted` agrees with the live text, and says whether it did.
@@ -77,9 +78,10 @@ impl Shelf {
         now: Duration,
         wanted: impl Fn(Option<&str>) -> bool,
     ) -> bool {
-        let ((hash, mut shard), deadline) = (self.shard(key), Item::deadline(expires, now));
+        let deadline = Item::deadline(expires, now);
+        let (hash, mut shard) = self.shard(key);
         let old = shard.find_mut(hash, |item| item.key() == key);
-        if !wanted(old.as_ref().and_then(|old| old.life(now).map(|_| old.text()))) {
+        if !wanted(old.as_ref().and_then(|old| old.ttl(now).map(|_| old.text()))) {
             return false;
         }
         match old {
@@ -104,7 +106,7 @@ impl Shelf {
     pub fn keys(&self, prefix: &str, now: Duration) -> Vec<String> {
         let mut keys = Vec::new();
         for shard in self.shards.iter().map(lock) {
-            let live = shard.iter().filter(|item| item.life(now).is_some()).map(Item::key);
+            let live = shard.iter().filter(|item| item.ttl(now).is_some()).map(Item::key);
             keys.extend(live.filter(|key| key.starts_with(prefix)).map(str::to_owned));
         }
         keys
@@ -124,18 +126,18 @@ impl Shelf {
     /// Evicts down to `max_entries`, and a further 5%, so that the walk over all items is paid for by many writes.
     pub fn trim(&self, max_entries: usize, now: Duration) {
         while self.len() > max_entries && !self.trimming.swap(true, Relaxed) {
-            let mut ages = Vec::with_capacity(self.len());
-            self.retain(|item| item.life(now).inspect(|_| ages.push(item.rank())).is_some());
-            if ages.len() > max_entries {
-                let excess = ages.len() - (max_entries - max_entries / 20);
-                let (older, &mut cut, _) = ages.select_nth_unstable(excess - 1);
-                let mut ties = 1 + older.iter().filter(|age| **age == cut).count();
+            let mut ranks = Vec::with_capacity(self.len());
+            self.retain(|item| item.ttl(now).inspect(|_| ranks.push(item.rank())).is_some());
+            if ranks.len() > max_entries {
+                let excess = ranks.len() - (max_entries - max_entries / 20);
+                let (lower, &mut cut, _) = ranks.select_nth_unstable(excess - 1);
+                let mut ties = 1 + lower.iter().filter(|rank| **rank == cut).count();
                 self.retain(|item| match item.rank() {
-                    age if age == cut && ties > 0 => {
+                    rank if rank == cut && ties > 0 => {
                         ties -= 1;
                         false
                     }
-                    age => age >= cut,
+                    rank => rank >= cut,
                 });
             }
             self.trimming.store(false, Relaxed);
@@ -143,14 +145,15 @@ impl Shelf {
     }
 }
 
-/// Frees expired items until the shelf is dropped, in at most 2% of one core.
-fn sweep(shelf: &Weak<Shelf>, host: &Host) {
+/// Frees expired items until the map is dropped, in at most 2% of one core.
+fn sweep(map: &Weak<ShardedMap>, host: &Host) {
     let mut pause = Duration::ZERO;
     loop {
         std::thread::sleep(pause.max(Duration::from_secs(1)));
-        let Some(shelf) = shelf.upgrade() else { return };
-        let (started, now) = (Instant::now(), host.now());
-        shelf.retain(|item| item.life(now).is_some());
+        let Some(map) = map.upgrade() else { return };
+        let started = Instant::now();
+        let now = host.now();
+        map.retain(|item| item.ttl(now).is_some());
         pause = started.elapsed() * 50;
     }
 }

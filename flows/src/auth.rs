@@ -30,6 +30,24 @@ impl User {
 }
 
 /// Login, logout and roles.
+///
+/// ```
+/// use starch_flows::Flows;
+///
+/// # pollster::block_on(async {
+/// # let config = "plugins = '::Authentication'\nstore.class = '::Memory'\nrealms.default = { password_type = 'clear', users.ann = { password = 'secret', roles = ['admin'] } }";
+/// # let mut state = starch::Manager::builder().toml(config).build().await?.state()?;
+/// assert_eq!(state.auth().login("ann", "wrong").await?, None);
+/// assert!(state.auth().login("ann", "secret").await?.is_some_and(|user| user.has_role("admin")));
+///
+/// state.auth().logout().await?;
+/// assert_eq!(state.auth().user().await?, None);
+/// # Ok::<_, starch::Error>(()) }).unwrap();
+/// ```
+///
+/// # Errors
+///
+/// Every method can fail in [the ways that all flows share](crate::Flows#errors).
 #[derive(Debug)]
 #[must_use]
 pub struct Auth<S> {
@@ -53,8 +71,14 @@ impl<S: Caller> Auth<S> {
         Self { label: Some(label.to_owned()), ..self }
     }
 
-    /// Changes the id and returns the user, or changes nothing. A password over 1,024 bytes is
-    /// [`Error::TooLarge`](starch::Error::TooLarge).
+    /// Logs the user in under a new id, and returns the user. For a wrong name or password it returns `None`, and
+    /// changes nothing.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TooLarge`](starch::Error::TooLarge) for a password over 1,024 bytes,
+    /// [`Error::Invalid`](starch::Error::Invalid) for an unknown realm, and [`Error::Store`](starch::Error::Store) if
+    /// the realm's database fails.
     pub async fn login(self, username: &str, password: &str) -> Result<Option<User>> {
         let args = json!({"username": username, "password": password, "realm": self.realm, "label": self.label});
         self.caller.invoke("auth.login", args).await

@@ -19,7 +19,7 @@ pub struct Continuation {
     pub params: Object,
     /// The path to return to afterwards.
     pub caller: Option<String>,
-    /// Whether resuming deletes it.
+    /// Whether resuming the continuation deletes it.
     pub auto_delete: bool,
     /// Resuming one of a group deletes the others.
     pub group: Option<String>,
@@ -32,7 +32,7 @@ impl Continuation {
         Self { action: action.into(), stash, params, caller: None, auto_delete: true, group: None }
     }
 
-    /// Adds to its stash.
+    /// Adds a value to the continuation's stash.
     #[must_use]
     pub fn stash(mut self, key: &str, value: impl Into<Value>) -> Self {
         self.stash.insert(key.to_owned(), value.into());
@@ -52,13 +52,13 @@ impl Continuation {
         Self { caller: Some(path.into()), ..self }
     }
 
-    /// Makes it one of a choice.
+    /// Puts the continuation in `group`, of which only one can be resumed.
     #[must_use]
     pub fn group(self, group: impl Into<String>) -> Self {
         Self { group: Some(group.into()), ..self }
     }
 
-    /// Lets it be resumed again and again.
+    /// Lets the continuation be resumed again and again.
     #[must_use]
     pub fn reusable(self) -> Self {
         Self { auto_delete: false, ..self }
@@ -69,9 +69,9 @@ impl Continuation {
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Link {
-    /// Its id.
+    /// The continuation's id.
     pub id: String,
-    /// The path that resumes it.
+    /// The path that resumes the continuation.
     pub uri: String,
 }
 
@@ -79,7 +79,7 @@ pub struct Link {
 #[derive(Clone, Debug, Deserialize, PartialEq)]
 #[non_exhaustive]
 pub struct SavedContinuation {
-    /// How to get to it.
+    /// How to get to the continuation.
     #[serde(flatten)]
     pub link: Link,
     /// What was saved.
@@ -88,12 +88,32 @@ pub struct SavedContinuation {
 }
 
 /// Links that resume an action.
+///
+/// ```
+/// use starch_flows::{Continuation, Flows};
+///
+/// # pollster::block_on(async {
+/// # let config = "plugins = '::Continuation'\nstore.class = '::Memory'";
+/// # let mut state = starch::Manager::builder().toml(config).build().await?.state()?;
+/// let link = state.continuations().save(&Continuation::new("/books/delete").stash("book", 7)).await?;
+/// assert_eq!(state.continuations().resume(&link.id).await?.unwrap().stash["book"], 7);
+/// assert_eq!(state.continuations().resume(&link.id).await?, None);
+/// # Ok::<_, starch::Error>(()) }).unwrap();
+/// ```
+///
+/// # Errors
+///
+/// Every method can fail in [the ways that all flows share](crate::Flows#errors).
 #[derive(Debug)]
 #[must_use]
 pub struct Continuations<S>(pub(crate) S);
 
 impl<S: Caller> Continuations<S> {
-    /// Keeps `continuation`. An action or caller on another site is an error.
+    /// Keeps `continuation`, and returns the link that resumes it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`](starch::Error::Invalid) if its action or its caller is not a path within the app.
     pub async fn save(self, continuation: &Continuation) -> Result<Link> {
         self.0.invoke("continuation.save", continuation).await
     }
@@ -103,17 +123,17 @@ impl<S: Caller> Continuations<S> {
         self.0.invoke("continuation.resume", json!({"id": id})).await
     }
 
-    /// Deletes one, and says whether it was there.
+    /// Deletes the continuation `id`, and says whether it was there.
     pub async fn delete(self, id: &str) -> Result<bool> {
         self.0.invoke("continuation.delete", json!({"id": id})).await
     }
 
-    /// Those of `group`, or all, oldest first.
+    /// The continuations of `group`, or all of them, oldest first.
     pub async fn list(self, group: Option<&str>) -> Result<Vec<SavedContinuation>> {
         self.0.invoke("continuation.list", json!({"group": group})).await
     }
 
-    /// Deletes those of `group`, or all.
+    /// Deletes the continuations of `group`, or all of them.
     pub async fn clear(self, group: Option<&str>) -> Result<()> {
         self.0.invoke("continuation.clear", json!({"group": group})).await
     }

@@ -9,6 +9,22 @@ use crate::caller::{Caller, Pair};
 use crate::object::Object;
 
 /// Values that last until they are read.
+///
+/// ```
+/// use starch_flows::{Flows, Object};
+///
+/// # pollster::block_on(async {
+/// # let config = "plugins = '::Flash'\nstore.class = '::Memory'";
+/// # let mut state = starch::Manager::builder().toml(config).build().await?.state()?;
+/// state.flash().set("notice", "Saved.").await?;
+/// assert_eq!(state.flash().take::<Object>().await?["notice"], "Saved.");
+/// assert!(state.flash().take::<Object>().await?.is_empty());
+/// # Ok::<_, starch::Error>(()) }).unwrap();
+/// ```
+///
+/// # Errors
+///
+/// Every method can fail in [the ways that all flows share](crate::Flows#errors).
 #[derive(Debug)]
 #[must_use]
 pub struct Flash<S>(pub(crate) S);
@@ -20,6 +36,10 @@ impl<S: Caller> Flash<S> {
     }
 
     /// Removes the values, and returns them as an [`Object`] or a struct of the app's.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`](starch::Error::Invalid) if the values are no `T`. They are removed all the same.
     pub async fn take<T: DeserializeOwned>(self) -> Result<T> {
         self.0.invoke("flash.take", ()).await
     }

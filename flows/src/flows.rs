@@ -14,6 +14,32 @@ use crate::wizard::{Step, Wizard};
 /// The flows of a state or a session. Each call is atomic, and is in the store when it returns.
 ///
 /// Only this crate implements it.
+///
+/// ```
+/// use starch_flows::Flows;
+///
+/// # pollster::block_on(async {
+/// # let config = "plugins = '::Flash'\nstore.class = '::Memory'";
+/// # let mut state = starch::Manager::builder().toml(config).build().await?.state()?;
+/// state.flash().set("notice", "Saved.").await?;
+/// assert!(state.in_store());
+/// // The config does not list `::RequestToken`.
+/// assert!(matches!(state.tokens().create().await, Err(starch::Error::Invalid(_))));
+/// # Ok::<_, starch::Error>(()) }).unwrap();
+/// ```
+///
+/// # Errors
+///
+/// A call that fails leaves the state as it was, unless the store lost only its reply. Every call can fail in these
+/// ways:
+///
+/// | error | when |
+/// | --- | --- |
+/// | [`Error::Invalid`](starch::Error::Invalid) | the config does not list the plugin, or a result does not fit the type |
+/// | [`Error::Gone`](starch::Error::Gone) | the state was logged out or replaced meanwhile |
+/// | [`Error::TooLarge`](starch::Error::TooLarge) | the state would pass `max_state_bytes` |
+/// | [`Error::Conflict`](starch::Error::Conflict) | parallel writers kept coming first |
+/// | [`Error::Store`](starch::Error::Store) | the store failed |
 pub trait Flows: Caller {
     /// Values that last until they are read. Needs `::Flash`.
     fn flash(self) -> Flash<Self> {
@@ -36,6 +62,10 @@ pub trait Flows: Caller {
     }
 
     /// Starts a wizard, and returns its id before the first step. Needs `::Wizard`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`](starch::Error::Invalid) if a step's path is not within the app.
     fn start_wizard(self, steps: &[Step]) -> impl Future<Output = Result<String>> + Send {
         self.invoke("wizard.start", serde_json::json!({"steps": steps}))
     }

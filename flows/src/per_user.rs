@@ -11,19 +11,37 @@ use crate::caller::{Caller, Pair};
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct UserSession {
-    /// Its random name, which opens nothing.
+    /// The login's random name, which opens nothing.
     pub handle: String,
-    /// Whether it is the session that asked.
+    /// Whether this is the session that asked.
     pub current: bool,
-    /// What the login called it.
+    /// The [label](crate::Auth::label) that the login was given.
     pub label: Option<String>,
     /// The epoch second of the login.
     pub created: u64,
-    /// The epoch second of its last write, to within a minute.
+    /// The epoch second of the session's last write, to within a minute.
     pub seen: u64,
 }
 
-/// What all of a user's sessions share. A change is [`Error::Refused`](starch::Error::Refused) if nobody is logged in.
+/// What all of a user's sessions share.
+///
+/// ```
+/// use starch_flows::Flows;
+///
+/// # pollster::block_on(async {
+/// # let config = "plugins = ['::Authentication', '::PerUser']\nstore.class = '::Memory'\nrealms.default = { password_type = 'clear', users.ann = { password = 'secret', roles = ['admin'] } }";
+/// # let mut state = starch::Manager::builder().toml(config).build().await?.state()?;
+/// state.auth().label("Firefox").login("ann", "secret").await?;
+/// state.per_user().set("theme", "dark").await?;
+/// assert_eq!(state.per_user().get::<String>("theme").await?.as_deref(), Some("dark"));
+/// assert_eq!(state.per_user().sessions().await?[0].label.as_deref(), Some("Firefox"));
+/// # Ok::<_, starch::Error>(()) }).unwrap();
+/// ```
+///
+/// # Errors
+///
+/// Every method can fail in [the ways that all flows share](crate::Flows#errors). A change is
+/// [`Error::Refused`](starch::Error::Refused) if nobody is logged in.
 #[derive(Debug)]
 #[must_use]
 pub struct PerUser<S>(pub(crate) S);

@@ -31,6 +31,22 @@ impl Status {
 }
 
 /// Messages that are tied to one redirect.
+///
+/// ```
+/// use starch_flows::{Flows, Status};
+///
+/// # pollster::block_on(async {
+/// # let config = "plugins = '::StatusMessage'\nstore.class = '::Memory'";
+/// # let mut state = starch::Manager::builder().toml(config).build().await?.state()?;
+/// let mid = state.status().set(&Status::ok("Deleted.")).await?;
+/// assert_eq!(state.status().load(&mid).await?, Status::ok("Deleted."));
+/// assert_eq!(state.status().load(&mid).await?, Status::default());
+/// # Ok::<_, starch::Error>(()) }).unwrap();
+/// ```
+///
+/// # Errors
+///
+/// Every method can fail in [the ways that all flows share](crate::Flows#errors).
 #[derive(Debug)]
 #[must_use]
 pub struct StatusMessages<S>(pub(crate) S);

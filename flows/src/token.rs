@@ -6,6 +6,22 @@ use starch::Result;
 use crate::caller::Caller;
 
 /// One-time form tokens.
+///
+/// ```
+/// use starch_flows::Flows;
+///
+/// # pollster::block_on(async {
+/// # let config = "plugins = '::RequestToken'\nstore.class = '::Memory'";
+/// # let mut state = starch::Manager::builder().toml(config).build().await?.state()?;
+/// let token = state.tokens().create().await?;
+/// assert!(state.tokens().validate(&token).await?);
+/// assert!(!state.tokens().validate(&token).await?);
+/// # Ok::<_, starch::Error>(()) }).unwrap();
+/// ```
+///
+/// # Errors
+///
+/// Every method can fail in [the ways that all flows share](crate::Flows#errors). A wrong token is no error.
 #[derive(Debug)]
 #[must_use]
 pub struct Tokens<S>(pub(crate) S);

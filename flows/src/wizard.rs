@@ -14,11 +14,11 @@ use crate::object::Object;
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum StepKind {
-    /// The browser is sent there.
+    /// The browser is sent to the step's path.
     Redirect,
-    /// It runs within the request. If it has nothing to show, the flow goes on.
+    /// The step runs within the request. If it has nothing to show, the flow goes on.
     Forward,
-    /// It runs within the request, and its response is final.
+    /// The step runs within the request, and its response is final.
     Detach,
 }
 
@@ -52,12 +52,12 @@ impl Step {
         Self::new(StepKind::Detach, path)
     }
 
-    /// Makes it end the flow. It is dropped if the wizard has such a step already.
+    /// Makes the step end the flow. It is dropped if the wizard has such a step already.
     pub fn last(self) -> Self {
         Self { last: true, ..self }
     }
 
-    /// Adds it even if the wizard has the same step already.
+    /// Has the step added even if the wizard has an equal one already.
     pub fn force(self) -> Self {
         Self { force: true, ..self }
     }
@@ -79,7 +79,7 @@ impl Serialize for Step {
 pub struct Move {
     /// The wizard's id at that step.
     pub id: String,
-    /// How to get there.
+    /// How the app gets to the step.
     pub kind: Option<StepKind>,
     /// The step as it was added.
     pub path: Option<String>,
@@ -92,6 +92,26 @@ pub struct Move {
 }
 
 /// A wizard at one position. Each method gives `None` if the id is unknown, expired or ahead of the visitor.
+///
+/// ```
+/// use starch_flows::{Flows, Step};
+///
+/// # pollster::block_on(async {
+/// # let config = "plugins = '::Wizard'\nstore.class = '::Memory'";
+/// # let mut state = starch::Manager::builder().toml(config).build().await?.state()?;
+/// let id = state.start_wizard(&[Step::redirect("/title"), Step::redirect("/done").last()]).await?;
+/// let first = state.wizard(&id).goto_next().await?.unwrap();
+/// assert_eq!(first.path.as_deref(), Some("/title"));
+///
+/// state.wizard(&first.id).set(serde_json::json!({"title": "Emma"})).await?;
+/// let last = state.wizard(&first.id).goto_next().await?.unwrap();
+/// assert!(last.done && last.stash["title"] == "Emma");
+/// # Ok::<_, starch::Error>(()) }).unwrap();
+/// ```
+///
+/// # Errors
+///
+/// Every method can fail in [the ways that all flows share](crate::Flows#errors).
 #[derive(Debug)]
 #[must_use]
 pub struct Wizard<'a, S>(pub(crate) S, pub(crate) &'a str);
@@ -102,6 +122,10 @@ impl<S: Caller> Wizard<'_, S> {
     }
 
     /// Puts `steps` in after this position, and returns the id.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`](starch::Error::Invalid) if a step's path is not within the app.
     pub async fn add_steps(self, steps: &[Step]) -> Result<Option<String>> {
         self.0.invoke("wizard.add_steps", json!({"id": self.1, "steps": steps})).await
     }
@@ -111,7 +135,7 @@ impl<S: Caller> Wizard<'_, S> {
         self.ask("wizard.peek").await
     }
 
-    /// Moves on.
+    /// Moves to the next step.
     pub async fn goto_next(self) -> Result<Option<Move>> {
         self.ask("wizard.goto_next").await
     }
@@ -132,6 +156,10 @@ impl<S: Caller> Wizard<'_, S> {
     }
 
     /// Sets the fields of `values`, a struct or a map, in the wizard's data, and returns that.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`](starch::Error::Invalid) if `values` is not a struct or a map.
     pub async fn set(self, values: impl Serialize + Send) -> Result<Option<Object>> {
         #[derive(Serialize)]
         struct Args<'a, T> {

@@ -7,6 +7,35 @@ use crate::options::Options;
 /// Builds a store or plugin from its options, once, when the host starts.
 ///
 /// [Derive it](macro@crate::Configure) if that takes no work.
+///
+/// ```
+/// use starch_plugin_api::{Configure, Error, Host, Options, Result, json, testing};
+///
+/// #[derive(serde::Deserialize, Options)]
+/// struct Config {
+///     /// The share of calls to sample, from 0 to 1.
+///     #[option(default = 0.1)]
+///     rate: f64,
+/// }
+///
+/// struct Sampler(f64);
+///
+/// impl Configure for Sampler {
+///     type Config = Config;
+///
+///     async fn new(config: Config, _: Host) -> Result<Self> {
+///         if !(0.0..=1.0).contains(&config.rate) {
+///             return Err(Error::option("rate", "give a number from 0 to 1"));
+///         }
+///         Ok(Self(config.rate))
+///     }
+/// }
+///
+/// # starch_plugin_api::testing::block_on(async {
+/// assert_eq!(testing::configure::<Sampler>(json!({})).await?.0, 0.1);
+/// assert!(testing::configure::<Sampler>(json!({"rate": 2})).await.is_err());
+/// # Ok::<_, starch_plugin_api::Error>(()) }).unwrap();
+/// ```
 pub trait Configure: Send + Sync + Sized + 'static {
     /// The options, or `()` for none. The host has checked them and filled in the defaults.
     type Config: Options + Send;
@@ -17,6 +46,11 @@ pub trait Configure: Send + Sync + Sized + 'static {
     /// small runtime of the library's own.
     const USES_TOKIO: bool = false;
 
-    /// Builds the value. An error stops the host from starting; [`Error::option`](crate::Error::option) points at a line.
+    /// Builds the store or plugin.
+    ///
+    /// # Errors
+    ///
+    /// An error stops the host from starting. With [`Error::option`](crate::Error::option), it points at the option's
+    /// line.
     fn new(config: Self::Config, host: Host) -> impl Future<Output = Result<Self>> + Send;
 }

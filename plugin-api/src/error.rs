@@ -41,6 +41,15 @@ impl ErrorKind {
 }
 
 /// A failure with a message for the operator. `?` converts any standard error into one.
+///
+/// ```
+/// use starch_plugin_api::{Error, ErrorKind};
+///
+/// let error = Error::from("many".parse::<u32>().unwrap_err()).context("the reply's count");
+/// assert_eq!(error.kind(), ErrorKind::Failed);
+/// assert!(error.message().starts_with("the reply's count: "));
+/// assert_eq!(Error::refused("read-only").kind(), ErrorKind::Refused);
+/// ```
 #[derive(Clone, Debug)]
 pub struct Error(Box<Details>);
 

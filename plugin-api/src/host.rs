@@ -31,13 +31,22 @@ pub enum Level {
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[non_exhaustive]
 pub struct WrappedStore {
-    /// Its class without a leading `::`, such as `Memory` or `Acme::Vault`.
+    /// The store's class without a leading `::`, such as `Memory` or `Acme::Vault`.
     pub name: String,
-    /// Whether it is made of other stores, which are wrapped too.
+    /// Whether the store is made of other stores, which are wrapped too.
     pub has_sub_stores: bool,
 }
 
 /// The host, as a plugin sees it. Cheap to clone.
+///
+/// ```
+/// use starch_plugin_api::{Expires, Level, testing};
+///
+/// let host = testing::host();
+/// let deadline = Expires::from_secs(60).deadline(host.now());
+/// host.log(Level::Debug, format_args!("the record ends at {deadline}"));
+/// assert!(Expires::until(deadline, host.now()).is_some());
+/// ```
 #[derive(Clone)]
 pub struct Host {
     object: Handle,
@@ -80,6 +89,10 @@ impl Host {
     }
 
     /// Reads a text file as the host reads its config: in any usual encoding, up to 1 MiB, relative to the config.
+    ///
+    /// # Errors
+    ///
+    /// The file cannot be read, is too large, or is not text.
     pub fn read_text(&self, path: &str) -> Result<String> {
         Ok(self.object.ask(Message::new(host::READ_TEXT).with_text(path), Port::none())?.text().to_owned())
     }
@@ -91,6 +104,10 @@ impl Host {
 
     /// Builds another store. Opened by a store, it is a sub-store: it inherits options, and store plugins wrap it.
     /// Opened by a plugin, it stands alone.
+    ///
+    /// # Errors
+    ///
+    /// No store has that class, an option is wrong, or the store cannot start.
     pub async fn open_store(&self, config: &StoreConfig) -> Result<StoreHandle> {
         let table = serde_json::to_string(config)?;
         let answer = self.object.run(Message::new(host::OPEN_STORE).with_text(&table), Port::none()).await?;
@@ -110,6 +127,15 @@ impl Host {
 ///
 /// Their ids are `SPACE~NAME` in the manager's namespace. No state id has a `~`, so no visitor can open one, and a
 /// migration copies them with the states. A failure is always raised, even where a plugin swallows store errors.
+///
+/// ```
+/// use starch_plugin_api::{Expires, Host, Result};
+///
+/// /// Says whether this is the first use of `code` in a day, in any session and any process.
+/// async fn first_use(host: &Host, code: &str) -> Result<bool> {
+///     host.space("codes").swap(code, None, "{}", Expires::from_secs(86_400)).await
+/// }
+/// ```
 #[derive(Clone)]
 pub struct Space {
     root: Handle,
@@ -126,6 +152,10 @@ impl Space {
     }
 
     /// The record called `name`.
+    ///
+    /// # Errors
+    ///
+    /// The store failed ([`ErrorKind::Store`]), or the manager has not started yet.
     pub async fn get(&self, name: &str) -> Result<Option<Record>> {
         let key = self.namespace.key(&format!("{}{name}", self.prefix));
         Ok(match self.run(StoreCall::get(key.as_key())).await? {
@@ -135,6 +165,11 @@ impl Space {
     }
 
     /// Writes `data` if the record is still `expected` (`None`: absent), and says whether it did.
+    ///
+    /// # Errors
+    ///
+    /// The store failed ([`ErrorKind::Store`]), or the manager has not started yet. The write may have happened all the
+    /// same.
     pub async fn swap(&self, name: &str, expected: Option<&Record>, data: &str, expires: Expires) -> Result<bool> {
         let key = self.namespace.key(&format!("{}{name}", self.prefix));
         let call = StoreCall::swap(key.as_key(), expected.map(Record::stored), data, expires);

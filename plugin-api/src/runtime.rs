@@ -44,12 +44,32 @@ fn timer(duration: Duration) -> Result<Sleep> {
 }
 
 /// Waits for `duration`, under any executor.
+///
+/// # Errors
+///
+/// The library's runtime cannot be started.
 pub async fn sleep(duration: Duration) -> Result<()> {
     timer(duration)?.await;
     Ok(())
 }
 
 /// Runs `future`, and drops it with an error once it has taken longer than `limit`. Zero means no limit.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// use starch_plugin_api::{sleep, within};
+///
+/// # starch_plugin_api::testing::block_on(async {
+/// let limit = Duration::from_millis(10).into();
+/// assert_eq!(within(limit, async { Ok(7) }).await?, 7);
+/// assert!(within(limit, sleep(Duration::from_secs(600))).await.is_err());
+/// # Ok::<_, starch_plugin_api::Error>(()) }).unwrap();
+/// ```
+///
+/// # Errors
+///
+/// `future` failed, or took too long.
 pub fn within<T>(limit: Seconds, future: impl Future<Output = Result<T>>) -> impl Future<Output = Result<T>> {
     Within { future, timer: None, limit }
 }
@@ -84,12 +104,20 @@ impl<T, F: Future<Output = Result<T>>> Future for Within<F> {
 }
 
 /// Runs `task` in the background. Libraries are never unloaded, so it should end when its owner is dropped.
+///
+/// # Errors
+///
+/// The library's runtime cannot be started.
 pub fn spawn(task: impl Future<Output = ()> + Send + 'static) -> Result<()> {
     handle()?.spawn(task);
     Ok(())
 }
 
 /// Runs blocking or slow `work` off the async threads.
+///
+/// # Errors
+///
+/// `work` failed, or the library's runtime cannot be started. A panic in `work` goes on in the caller.
 pub async fn run_blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
     match handle()?.spawn_blocking(work).await {
         Ok(result) => result,

@@ -42,6 +42,21 @@ impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Flashed<T> {
 
 /// The wizard in `?wid=`, for a step's page and for its form, which posts to the page's own address.
 /// Without a running one, the answer is [`Expired`].
+///
+/// ```
+/// use axum::{Router, routing::any};
+/// use starch_flows::axum::WizardPage;
+///
+/// async fn set_title(page: WizardPage, title: String) -> starch::Result<axum::response::Response> {
+///     page.next_with(serde_json::json!({"title": title})).await
+/// }
+///
+/// let routes: Router = Router::new().route("/title", any(set_title));
+/// ```
+///
+/// # Errors
+///
+/// Every method can fail in [the ways that all flows share](crate::Flows#errors).
 #[derive(Debug)]
 pub struct WizardPage {
     /// The wizard's id at this step.

@@ -61,7 +61,7 @@ impl Guard {
     }
 
     /// Answers 403 to any method but GET, HEAD, OPTIONS and TRACE without a good token, and uses the token up.
-    /// It is looked for in the header `X-CSRF-Token`, the query, and then a URL-encoded form.
+    /// The token is looked for in the header `X-CSRF-Token`, the query, and then a URL-encoded form.
     pub fn token() -> Self {
         Self::new(Rule::Token, "this form was already sent, or has expired\n")
     }

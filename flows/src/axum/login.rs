@@ -54,6 +54,20 @@ pub(super) async fn to_login(page: &LocalPath, session: &Session, parts: &Parts)
 
 /// For the login handler: where [`Guard::login`](super::Guard::login) stopped the visitor. That is in the login page's
 /// `?cid=`, so let its form post to the page's own address.
+///
+/// ```
+/// use axum::{Router, routing::any};
+/// use starch_flows::{Flows, axum::ReturnTo};
+///
+/// async fn log_in(session: starch::Session, back: ReturnTo, password: String) -> starch::Result<axum::response::Redirect> {
+///     match session.auth().login("ann", &password).await? {
+///         Some(_) => back.or("/").await,
+///         None => Ok(axum::response::Redirect::to("/login")),
+///     }
+/// }
+///
+/// let routes: Router = Router::new().route("/login", any(log_in));
+/// ```
 #[derive(Debug)]
 pub struct ReturnTo {
     session: Session,
@@ -61,7 +75,12 @@ pub struct ReturnTo {
 }
 
 impl ReturnTo {
-    /// Redirects there, or to `fallback` if the visitor came by themselves.
+    /// Redirects to the page where the visitor was stopped, or to `fallback` if they came by themselves.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`](starch::Error::Invalid) if `fallback` is not a path within the app. It can also fail [as any
+    /// flow can](crate::Flows#errors).
     pub async fn or(self, fallback: &str) -> Result<Redirect> {
         let fallback = local(fallback)?;
         let caller = match &self.id {

@@ -13,7 +13,23 @@ use crate::flows::Flows;
 use crate::status::Status;
 use crate::wizard::{Move, StepKind};
 
-/// Redirects to `path`, whose page gets `status`. A path on another site is an error.
+/// Redirects to `path`, whose page gets `status`.
+///
+/// ```
+/// use axum::{Router, routing::any};
+/// use starch_flows::{Status, axum::redirect_with};
+///
+/// async fn save(session: starch::Session) -> starch::Result<axum::response::Redirect> {
+///     redirect_with(&session, "/books", Status::ok("Saved.")).await
+/// }
+///
+/// let routes: Router = Router::new().route("/books/save", any(save));
+/// ```
+///
+/// # Errors
+///
+/// [`Error::Invalid`](starch::Error::Invalid) if `path` is not within the app. It can also fail [as any flow
+/// can](crate::Flows#errors).
 pub async fn redirect_with(session: &Session, path: &str, status: Status) -> Result<Redirect> {
     let path = local(path)?;
     Ok(see_other(&path.with_param("mid", &session.status().set(&status).await?)))

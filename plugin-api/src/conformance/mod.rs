@@ -21,7 +21,7 @@ pub async fn check_store(store: impl Store) -> Report {
     check_handle(&StoreHandle::new(store)).await
 }
 
-/// Like [`check_store`], for a store that a host has built.
+/// Runs every check that the capabilities call for, on a store that a host has built.
 pub async fn check_handle(store: &StoreHandle) -> Report {
     let run = format!("starch-test-{:016x}", RandomState::new().hash_one(0));
     let checks = checks::ALL.iter().enumerate().map(async |(number, check)| {
@@ -42,7 +42,7 @@ pub async fn check_handle(store: &StoreHandle) -> Report {
 pub enum Verdict {
     /// The store behaved.
     Passed,
-    /// It did not, for this reason.
+    /// The store broke its contract, for this reason.
     Failed(String),
     /// The check needs a capability that the store does not declare.
     NotDeclared,
@@ -54,7 +54,7 @@ pub enum Verdict {
 pub struct Outcome {
     /// What must hold, as a sentence.
     pub name: &'static str,
-    /// How it ended.
+    /// How the check ended.
     pub verdict: Verdict,
 }
 

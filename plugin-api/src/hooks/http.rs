@@ -9,17 +9,54 @@ use crate::wire::{Message, Port, View};
 
 /// Finds ids in requests and sends them in responses, for the service and all middleware alike. Of several such plugins,
 /// the one listed first is asked first.
+///
+/// ```
+/// use starch_plugin_api::{Configure, Found, HttpHook, IdChange, Request, Response, Result};
+///
+/// #[derive(Configure)]
+/// struct IdHeader {}
+///
+/// impl HttpHook for IdHeader {
+///     fn on_request(&self, request: &Request<'_>, found: &mut Found) -> Result<()> {
+///         request.headers("x-session").filter_map(|id| str::from_utf8(id).ok()).for_each(|id| found.id(id));
+///         Ok(())
+///     }
+///
+///     fn on_response(&self, response: &mut Response<'_>) -> Result<()> {
+///         response.vary("X-Session")?;
+///         match (response.change(), response.id().map(str::to_owned)) {
+///             (IdChange::Send, Some(id)) => response.set_header("X-Session", &id),
+///             (IdChange::Forget, _) => response.set_header("X-Session", ""),
+///             _ => Ok(()),
+///         }
+///     }
+/// }
+///
+/// starch_plugin_api::export_plugin!("Acme::IdHeader", http: IdHeader);
+/// ```
 pub trait HttpHook: Send + Sync + 'static {
     /// Whether [`Request::form`] is needed. Middleware then reads form bodies before the app does.
     const READS_FORM: bool = false;
 
     /// Looks for ids. This runs for every request, so keep it quick.
+    ///
+    /// # Errors
+    ///
+    /// An error fails the request. Pass over a malformed id instead, since any visitor can send one.
     fn on_request(&self, request: &Request<'_>, found: &mut Found) -> Result<()>;
 
     /// Adds to a response. This runs if the request used its state, or if `on_request` left a note.
+    ///
+    /// # Errors
+    ///
+    /// An error takes the place of the response. The state has been saved by then.
     fn on_response(&self, response: &mut Response<'_>) -> Result<()>;
 
     /// Returns another body, if [`Response::want_body`] was called and the body is small enough to hold.
+    ///
+    /// # Errors
+    ///
+    /// An error takes the place of the response. Return `None` for a body that cannot be parsed.
     fn rewrite_body(&self, response: &Response<'_>, body: &[u8]) -> Result<Option<Vec<u8>>> {
         let _ = (response, body);
         Ok(None)
@@ -97,7 +134,7 @@ impl Found {
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 #[non_exhaustive]
 pub enum IdChange {
-    /// Nothing.
+    /// The visitor has nothing to be told.
     None,
     /// Send the id: it is new, or its state was renewed.
     Send,
@@ -163,13 +200,21 @@ impl Response<'_> {
         headers(&self.0, name)
     }
 
-    /// Adds a header beside any of the same name. A control character in it is an error.
+    /// Adds a header beside any of the same name.
+    ///
+    /// # Errors
+    ///
+    /// The name or the value is not valid in a header, for example because it has a control character.
     #[inline]
     pub fn add_header(&mut self, name: &str, value: &str) -> Result<()> {
         self.0.write(Message::new(code::ADD_HEADER).with_name(name).with_text(value)).map(drop)
     }
 
-    /// Sets a header in place of any of the same name. A control character in it is an error.
+    /// Sets a header in place of any of the same name.
+    ///
+    /// # Errors
+    ///
+    /// The name or the value is not valid in a header, for example because it has a control character.
     pub fn set_header(&mut self, name: &str, value: &str) -> Result<()> {
         self.0.write(Message::new(code::SET_HEADER).with_name(name).with_text(value)).map(drop)
     }

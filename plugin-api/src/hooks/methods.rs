@@ -11,11 +11,42 @@ use crate::error::{Error, Result, without_position};
 /// A call is atomic: the host loads the state, runs the method and saves with a compare-and-set. If another writer came
 /// first, it runs the method again on the newer state, so effects outside the state must bear repeating. If the method
 /// fails, its changes are dropped.
+///
+/// ```
+/// use starch_plugin_api::{Args, Json, Methods, Result, State, json, testing::TestState};
+///
+/// struct Counter;
+///
+/// impl Methods for Counter {
+///     const METHODS: &'static [(&'static str, &'static str)] = &[("counter.add", "{by}: adds, and returns the sum.")];
+///
+///     async fn call(&self, _: &str, args: Args<'_>, state: &mut State<'_>) -> Result<Json> {
+///         #[derive(serde::Deserialize)]
+///         struct Add {
+///             by: u32,
+///         }
+///         let sum = state.get::<u32>("count")?.unwrap_or(0).saturating_add(args.parse::<Add>()?.by);
+///         state.insert("count", sum)?;
+///         Json::of(sum)
+///     }
+/// }
+///
+/// # starch_plugin_api::testing::block_on(async {
+/// let mut state = TestState::new();
+/// assert_eq!(state.call(&Counter, "counter.add", json!({"by": 2})).await?, 2);
+/// assert!(state.call(&Counter, "counter.add", json!({"by": "two"})).await.is_err());
+/// # Ok::<_, starch_plugin_api::Error>(()) }).unwrap();
+/// ```
 pub trait Methods: Send + Sync + 'static {
     /// Each method's name and a line of help. Of two plugins with the same method, the later one wins.
     const METHODS: &'static [(&'static str, &'static str)];
 
     /// Runs `method`, which is one of [`METHODS`](Self::METHODS).
+    ///
+    /// # Errors
+    ///
+    /// An error drops the method's changes and reaches the caller. Its [kind](crate::ErrorKind) decides the service's
+    /// status: return [`Error::invalid`] for wrong arguments, and [`Error::refused`] for a call that is not allowed.
     fn call(&self, method: &str, args: Args<'_>, state: &mut State<'_>) -> impl Future<Output = Result<Json>> + Send;
 }
 
@@ -24,7 +55,11 @@ pub trait Methods: Send + Sync + 'static {
 pub struct Args<'a>(pub(crate) &'a str);
 
 impl<'a> Args<'a> {
-    /// The arguments as a `T`. A mismatch is the caller's error.
+    /// The arguments as a `T`.
+    ///
+    /// # Errors
+    ///
+    /// They are no `T`. The error is [`Error::invalid`], which blames the caller.
     pub fn parse<T: Deserialize<'a>>(self) -> Result<T> {
         serde_json::from_str(self.0)
             .map_err(|error| Error::invalid(format_args!("wrong arguments: {}", without_position(&error))))

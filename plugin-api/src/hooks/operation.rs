@@ -16,7 +16,7 @@ macro_rules! operations {
             /// Every operation that this version of the API knows.
             pub const ALL: &'static [Self] = &[$(Self::$variant),*];
 
-            /// Its name, such as `reset_id`.
+            /// The name of the operation, such as `reset_id`.
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$variant => $name,)*
@@ -60,17 +60,50 @@ operations! {
 /// Hooks the operations of every state. A later plugin wraps the earlier ones: its `before` runs first, its `after` last.
 ///
 /// What a hook itself does to the state is not hooked, except [`State::load`].
+///
+/// ```
+/// use starch_plugin_api::{Error, Operation, Result, State, StateHook, testing::TestState};
+///
+/// struct NoCards;
+///
+/// impl StateHook for NoCards {
+///     const OPERATIONS: &'static [Operation] = &[Operation::Save];
+///
+///     async fn before(&self, _: Operation, state: &mut State<'_>) -> Result<()> {
+///         if state.is_loaded() && state.get::<String>("card_number")?.is_some() {
+///             return Err(Error::refused("a card number must not be kept in a session"));
+///         }
+///         Ok(())
+///     }
+/// }
+///
+/// # starch_plugin_api::testing::block_on(async {
+/// let mut state = TestState::new();
+/// state.insert("theme", "dark");
+/// assert!(state.save(&NoCards).await?);
+/// state.insert("card_number", "4111");
+/// assert!(state.save(&NoCards).await.is_err());
+/// # Ok::<_, starch_plugin_api::Error>(()) }).unwrap();
+/// ```
 pub trait StateHook: Send + Sync + 'static {
     /// The operations to be called for. The others cost nothing.
     const OPERATIONS: &'static [Operation];
 
-    /// Runs before the operation. An error, such as [`Error::refused`](crate::Error::refused), vetoes it.
+    /// Runs before the operation.
+    ///
+    /// # Errors
+    ///
+    /// An error, such as [`Error::refused`](crate::Error::refused), vetoes the operation and reaches its caller.
     fn before(&self, operation: Operation, state: &mut State<'_>) -> impl Future<Output = Result<()>> + Send {
         let _ = (operation, state);
         async { Ok(()) }
     }
 
-    /// Runs after the operation succeeded. An error reaches the caller, but undoes nothing in the store.
+    /// Runs after the operation succeeded.
+    ///
+    /// # Errors
+    ///
+    /// An error reaches the operation's caller, but undoes nothing in the store.
     fn after(&self, operation: Operation, state: &mut State<'_>) -> impl Future<Output = Result<()>> + Send {
         let _ = (operation, state);
         async { Ok(()) }

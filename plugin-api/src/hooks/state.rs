@@ -13,6 +13,21 @@ use crate::wire::{Message, Port, View};
 ///
 /// A plugin sees every key. It keeps its own under names that start with `__STARCH_`, which apps can neither see nor
 /// change. In a method the state is loaded; a hook calls [`load`](Self::load) before it touches the data.
+///
+/// ```
+/// use starch_plugin_api::{State, testing::TestState};
+///
+/// # starch_plugin_api::testing::block_on(async {
+/// let mut test = TestState::new();
+/// test.insert("theme", "dark");
+/// let mut state: State<'_> = test.as_state();
+///
+/// state.insert("__STARCH_VISITS__", 1)?;
+/// assert_eq!(state.get::<u32>("__STARCH_VISITS__")?, Some(1));
+/// assert_eq!(state.data()?.as_str(), r#"{"theme":"dark"}"#);
+/// assert!(state.is_dirty());
+/// # Ok::<_, starch_plugin_api::Error>(()) }).unwrap();
+/// ```
 pub struct State<'a>(pub(crate) Port<'a>);
 
 impl State<'_> {
@@ -28,17 +43,17 @@ impl State<'_> {
         self.0.write(message).map(drop)
     }
 
-    /// The id.
+    /// The state's id. It is a secret, so keep it out of logs and errors.
     pub fn id(&self) -> &str {
         self.0.read(code::ID, "", 0).map_or("", View::text)
     }
 
-    /// Whether the data is at hand. That of a new state always is.
+    /// Whether the data can be read and changed without a [`load`](Self::load). A new state's always can.
     pub fn is_loaded(&self) -> bool {
         self.flag(code::IS_LOADED)
     }
 
-    /// Whether the store had it when it was last read or written.
+    /// Whether the store had the state when it was last read or written.
     pub fn in_store(&self) -> bool {
         self.flag(code::IN_STORE)
     }
@@ -48,37 +63,45 @@ impl State<'_> {
         self.flag(code::IS_DIRTY)
     }
 
-    /// Whether it was deleted.
+    /// Whether the state was deleted through this handle.
     pub fn is_deleted(&self) -> bool {
         self.flag(code::IS_DELETED)
     }
 
-    /// Whether a failed read was swallowed, so that it is empty and will not be written.
+    /// Whether a plugin swallowed a failed read, so that the state is empty and will not be written.
     pub fn is_degraded(&self) -> bool {
         self.flag(code::IS_DEGRADED)
     }
 
-    /// Its duration. Until it is loaded, that is the manager's.
+    /// How long the state lasts after a save. Until it is loaded, this gives the manager's duration.
     pub fn expires(&self) -> Expires {
         Expires::from_secs(self.number(code::EXPIRES).unwrap_or(0))
     }
 
-    /// The epoch second of its first save, if it is loaded and was ever saved.
+    /// The epoch second of the state's first save, if it is loaded and was ever saved.
     pub fn created(&self) -> Option<u64> {
         self.number(code::CREATED)
     }
 
-    /// The epoch second of its last save, if it is loaded and was ever saved.
+    /// The epoch second of the state's last save, if it is loaded and was ever saved.
     pub fn modified(&self) -> Option<u64> {
         self.number(code::MODIFIED)
     }
 
-    /// Reads it from the store, unless it is loaded.
+    /// Reads the state from the store, unless it is loaded.
+    ///
+    /// # Errors
+    ///
+    /// The store failed, or a hook on [`Operation::Load`](crate::Operation::Load) did.
     pub async fn load(&mut self) -> Result<()> {
         self.0.run(Message::new(code::LOAD)).await.map(drop)
     }
 
     /// The value of `key`. Use `Box<RawValue>` to keep JSON exactly as it is.
+    ///
+    /// # Errors
+    ///
+    /// The state is not loaded, or the value is no `T`.
     pub fn get<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
         match self.0.read(code::GET, key, 0) {
             Some(json) => serde_json::from_str(json.text())
@@ -89,47 +112,83 @@ impl State<'_> {
         }
     }
 
-    /// Sets `key`.
+    /// Sets `key` to `value`.
+    ///
+    /// # Errors
+    ///
+    /// The state is not loaded, or `value` has no JSON form that the host can store.
     pub fn insert(&mut self, key: &str, value: impl Serialize) -> Result<()> {
         self.write(Message::new(code::INSERT).with_name(key).with_text(&serde_json::to_string(&value)?))
     }
 
-    /// Removes `key`.
+    /// Removes `key`, if the state has it.
+    ///
+    /// # Errors
+    ///
+    /// The state is not loaded.
     pub fn remove(&mut self, key: &str) -> Result<()> {
         self.write(Message::new(code::REMOVE).with_name(key))
     }
 
     /// The app's keys, as a JSON object.
+    ///
+    /// # Errors
+    ///
+    /// The state is not loaded.
     pub fn data(&mut self) -> Result<Json> {
         Ok(Json(self.0.write(Message::new(code::DATA))?.text().to_owned()))
     }
 
     /// Removes the app's keys and every plugin's.
+    ///
+    /// # Errors
+    ///
+    /// The state is not loaded.
     pub fn clear(&mut self) -> Result<()> {
         self.write(Message::new(code::CLEAR))
     }
 
     /// Makes the next save write, even if nothing changed.
+    ///
+    /// # Errors
+    ///
+    /// No host of 1.x fails this, even for a state that is not loaded.
     pub fn mark_dirty(&mut self) -> Result<()> {
         self.write(Message::new(code::MARK_DIRTY))
     }
 
-    /// Gives it a duration of its own.
+    /// Gives the state a duration of its own, in place of the manager's.
+    ///
+    /// # Errors
+    ///
+    /// The state is not loaded.
     pub fn set_expires(&mut self, expires: Expires) -> Result<()> {
         self.write(Message::new(code::SET_EXPIRES).with_number(expires.as_secs()))
     }
 
-    /// Gives it a new id, which takes effect in the store at the next save.
+    /// Gives the state a new id, which takes effect in the store at the next save.
+    ///
+    /// # Errors
+    ///
+    /// The state is not loaded, or no valid id could be generated.
     pub fn reset_id(&mut self) -> Result<()> {
         self.write(Message::new(code::RESET_ID))
     }
 
-    /// After a load: makes the host treat the record as logged out, without writing anything.
+    /// Makes the host treat the record that it loaded as logged out, without writing anything.
+    ///
+    /// # Errors
+    ///
+    /// The state is not loaded.
     pub fn revoke(&mut self) -> Result<()> {
         self.write(Message::new(code::REVOKE))
     }
 
-    /// Removes it from the store, now.
+    /// Removes the state from the store now, without waiting for a save.
+    ///
+    /// # Errors
+    ///
+    /// The store failed.
     pub async fn delete(&mut self) -> Result<()> {
         self.0.run(Message::new(code::DELETE)).await.map(drop)
     }
@@ -160,7 +219,13 @@ impl State<'_> {
         self.0.read(code::HAS_METHOD, method, 0).is_some()
     }
 
-    /// Runs another plugin's method on it. Its changes are saved together with the caller's.
+    /// Runs another plugin's method on the state. Its changes are saved together with the caller's.
+    ///
+    /// # Errors
+    ///
+    /// No listed plugin adds `method` ([`ErrorKind::Invalid`](crate::ErrorKind::Invalid)), the state cannot be loaded,
+    /// or the method failed. A method may fail with any kind, so ask [`has_method`](Self::has_method) to learn whether
+    /// it exists.
     pub async fn call(&mut self, method: &str, args: &(impl Serialize + Sync)) -> Result<Json> {
         let args = serde_json::to_string(args)?;
         let answer = self.0.run(Message::new(code::CALL).with_name(method).with_text(&args)).await?;

@@ -11,6 +11,23 @@ pub use kind::{OptionKind, OptionType};
 pub use values::{Seconds, Secret, StoreConfig};
 
 /// A set of options. Derive it with [`Options`](macro@crate::Options).
+///
+/// ```
+/// use starch_plugin_api::{Options, Secret};
+///
+/// #[derive(serde::Deserialize, Options)]
+/// struct Config {
+///     /// The server's address.
+///     url: Secret,
+///     /// The most connections.
+///     #[option(default = 4)]
+///     pool_size: u32,
+/// }
+///
+/// let specs = Config::specs();
+/// assert!(specs[0].required && specs[0].help == "The server's address.");
+/// assert_eq!(specs[1].default, Some(4.into()));
+/// ```
 pub trait Options: DeserializeOwned {
     /// A declaration for each option.
     fn specs() -> Vec<OptionSpec>;
@@ -28,17 +45,17 @@ impl Options for () {
 pub struct OptionSpec {
     /// The key in the config.
     pub name: String,
-    /// What it does.
+    /// What the option does.
     pub help: String,
-    /// What its values look like.
+    /// What the option's values look like.
     pub kind: OptionKind,
     /// The value that the host fills in when there is none.
     pub default: Option<Value>,
-    /// Whether a config must give it.
+    /// Whether a config must give the option.
     pub required: bool,
-    /// Whether sub-stores take it from the store above them.
+    /// Whether sub-stores take the value of the store above them.
     pub inherited: bool,
-    /// Whether it may stand at the top level, for every store.
+    /// Whether the option may stand at the top level, for every store.
     pub top_level: bool,
 }
 
@@ -50,31 +67,31 @@ impl OptionSpec {
         Self { name, help, kind: T::kind(), default: None, required: !T::OPTIONAL, inherited: false, top_level: false }
     }
 
-    /// Lets a config leave it out.
+    /// Lets a config leave the option out.
     #[must_use]
     pub fn optional(self) -> Self {
         Self { required: false, ..self }
     }
 
-    /// Gives it a default.
+    /// Gives the option a default.
     #[must_use]
     pub fn with_default(self, default: Value) -> Self {
         Self { default: Some(default), ..self.optional() }
     }
 
-    /// Makes it zero, false or empty by default.
+    /// Makes the option zero, false or empty by default.
     #[must_use]
     pub fn zero_by_default(self) -> Self {
         Self { default: self.kind.zero().filter(|_| self.required), ..self.optional() }
     }
 
-    /// Lets sub-stores inherit it.
+    /// Lets sub-stores inherit the option.
     #[must_use]
     pub fn inherited(self) -> Self {
         Self { inherited: true, ..self }
     }
 
-    /// Lets it stand at the top level.
+    /// Lets the option stand at the top level.
     #[must_use]
     pub fn top_level(self) -> Self {
         Self { top_level: true, ..self }

@@ -42,6 +42,12 @@ impl<'de> Deserialize<'de> for Seconds {
 }
 
 /// A value that the host masks in `starch check` and removes from error messages, and that `Debug` does not show.
+///
+/// ```
+/// let password = starch_plugin_api::Secret::from("hunter2".to_owned());
+/// assert_eq!(format!("{password:?}"), "***");
+/// assert_eq!(password.expose(), "hunter2");
+/// ```
 #[derive(Clone, Default, Deserialize)]
 #[serde(transparent)]
 pub struct Secret<T = String>(T);
@@ -66,6 +72,11 @@ impl<T> fmt::Debug for Secret<T> {
 }
 
 /// A store's table: its `class` and its options.
+///
+/// ```
+/// let table = starch_plugin_api::StoreConfig::new("::Memory").with("max_entries", 1000);
+/// assert_eq!(table.get("max_entries"), Some(&1000.into()));
+/// ```
 #[derive(Clone, Deserialize, Serialize)]
 #[serde(transparent)]
 pub struct StoreConfig(Map<String, Value>);

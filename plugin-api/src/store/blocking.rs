@@ -17,6 +17,48 @@ use crate::runtime::run_blocking;
 
 /// The twin of [`Store`] for synchronous drivers, with the same contract. Each call runs off the async threads, and gets
 /// the joined key. A call that the caller gave up on still runs to its end.
+///
+/// ```
+/// use std::collections::HashMap;
+/// use std::sync::Mutex;
+///
+/// use starch_plugin_api::{Blocking, BlockingStore, Expires, Host, Namespace, Record, Result, Store, testing};
+///
+/// struct Notes {
+///     notes: Mutex<HashMap<String, (String, u64)>>,
+///     host: Host,
+/// }
+///
+/// impl BlockingStore for Notes {
+///     fn get(&self, key: &str) -> Result<Option<Record>> {
+///         let notes = self.notes.lock()?;
+///         let Some((text, deadline)) = notes.get(key) else { return Ok(None) };
+///         Ok(Expires::until(*deadline, self.host.now()).map(|ttl| Record::new(text, ttl)))
+///     }
+///
+///     fn set(&self, key: &str, data: &str, expires: Expires) -> Result<()> {
+///         self.notes.lock()?.insert(key.into(), (data.into(), expires.deadline(self.host.now())));
+///         Ok(())
+///     }
+///
+///     fn remove(&self, key: &str) -> Result<()> {
+///         self.notes.lock()?.remove(key);
+///         Ok(())
+///     }
+/// }
+///
+/// # starch_plugin_api::testing::block_on(async {
+/// let store = Blocking::wrap(Notes { notes: Mutex::default(), host: testing::host() });
+/// let namespace = Namespace::new(&["app"], ":");
+/// let key = namespace.key("4f29");
+/// store.set(key.as_key(), "{}", Expires::NEVER).await?;
+/// assert_eq!(store.get(key.as_key()).await?.unwrap().text(), "{}");
+/// # Ok::<_, starch_plugin_api::Error>(()) }).unwrap();
+/// ```
+///
+/// # Errors
+///
+/// Each method fails as [`Store`'s](Store#errors) does.
 pub trait BlockingStore: Send + Sync + 'static {
     /// See [`Store::capabilities`].
     fn capabilities(&self) -> Capabilities {

@@ -6,7 +6,7 @@ use super::expires::Expires;
 use super::key::Key;
 use crate::abi::layout::RawCall;
 
-/// Which call it is. Pass on any that you do not know.
+/// The operation that a [`StoreCall`] asks for. Pass on any that you do not know.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 #[non_exhaustive]
 pub enum StoreOp {
@@ -34,6 +34,16 @@ pub enum StoreOp {
 const WITHOUT_TTL: u64 = u64::MAX;
 
 /// A call on its way to a store. Any call may also be answered with [`Reply::Unavailable`](crate::Reply::Unavailable).
+///
+/// ```
+/// use starch_plugin_api::{Expires, Namespace, StoreCall, StoreOp};
+///
+/// let namespace = Namespace::new(&["app"], ":");
+/// let key = namespace.key("4f29");
+/// let call = StoreCall::swap(key.as_key(), None, "{}", Expires::NEVER).with_expires(Expires::from_secs(60));
+/// assert_eq!((call.op(), call.verb()), (StoreOp::Swap, Some("set")));
+/// assert_eq!(call.expires().as_secs(), 60);
+/// ```
 #[derive(Clone, Copy)]
 pub struct StoreCall<'a>(pub(crate) RawCall<'a>);
 
@@ -105,7 +115,7 @@ impl<'a> StoreCall<'a> {
         Self::new(StoreOp::Method, Key::none(), Some(name), args, Expires::NEVER)
     }
 
-    /// Which call it is.
+    /// The operation that this call asks for.
     #[inline]
     pub fn op(&self) -> StoreOp {
         use StoreOp::*;
@@ -148,26 +158,26 @@ impl<'a> StoreCall<'a> {
         Expires::from_secs(self.0.number)
     }
 
-    /// The same call on another key.
+    /// A copy of this call that goes to `key`.
     #[must_use]
     #[inline]
     pub fn with_key(self, key: Key<'a>) -> Self {
         Self(RawCall { key: key.0, ..self.0 })
     }
 
-    /// The same call with other data.
+    /// A copy of this call that carries `data`.
     #[must_use]
     pub fn with_data(self, data: &'a str) -> Self {
         Self(RawCall { data: data.into(), ..self.0 })
     }
 
-    /// The same call with another expectation, or another cursor.
+    /// A copy of this call with another [`expected`](Self::expected) text or cursor.
     #[must_use]
     pub fn with_expected(self, expected: Option<&'a str>) -> Self {
         Self(RawCall { expected: expected.map(RStr::from).into(), ..self.0 })
     }
 
-    /// The same call with another TTL.
+    /// A copy of this call whose write, or whose marker, lasts for `expires`.
     #[inline]
     #[must_use]
     pub fn with_expires(self, expires: Expires) -> Self {

@@ -3,6 +3,14 @@
 use std::ops::BitOr;
 
 /// A set of flags; combine them with `|`. Wrappers pass on flags that they do not know.
+///
+/// ```
+/// use starch_plugin_api::Capabilities;
+///
+/// let capabilities = Capabilities::SWAP | Capabilities::SCAN;
+/// assert!(capabilities.has(Capabilities::SWAP));
+/// assert_eq!(capabilities.without(Capabilities::SWAP), Capabilities::SCAN);
+/// ```
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
 pub struct Capabilities(u64);
 

@@ -11,6 +11,50 @@ use crate::error::{Error, Result};
 /// `get`, `set` and `remove` make a working store. Announce each of the others in [`capabilities`](Self::capabilities).
 /// Keys are case-sensitive, and text comes back byte for byte. A call may be dropped at any `await`, which must not leave
 /// a connection that answers the next caller with this call's reply.
+///
+/// ```
+/// use std::collections::HashMap;
+/// use std::sync::Mutex;
+/// use std::time::{Duration, UNIX_EPOCH};
+///
+/// use starch_plugin_api::{Expires, Key, Record, Result, Store, conformance};
+///
+/// /// Each record's text, and the epoch second at which it ends.
+/// #[derive(Default)]
+/// struct Notes(Mutex<HashMap<String, (String, u64)>>);
+///
+/// fn now() -> Duration {
+///     UNIX_EPOCH.elapsed().unwrap_or_default()
+/// }
+///
+/// impl Store for Notes {
+///     async fn get(&self, key: Key<'_>) -> Result<Option<Record>> {
+///         let notes = self.0.lock()?;
+///         let Some((text, deadline)) = notes.get(key.as_str()) else { return Ok(None) };
+///         Ok(Expires::until(*deadline, now()).map(|ttl| Record::new(text, ttl)))
+///     }
+///
+///     async fn set(&self, key: Key<'_>, data: &str, expires: Expires) -> Result<()> {
+///         self.0.lock()?.insert(key.as_str().into(), (data.into(), expires.deadline(now())));
+///         Ok(())
+///     }
+///
+///     async fn remove(&self, key: Key<'_>) -> Result<()> {
+///         self.0.lock()?.remove(key.as_str());
+///         Ok(())
+///     }
+/// }
+///
+/// # starch_plugin_api::testing::block_on(async {
+/// conformance::check_store(Notes::default()).await.assert_passed();
+/// # Ok::<_, starch_plugin_api::Error>(()) }).unwrap();
+/// ```
+///
+/// # Errors
+///
+/// A method fails when the store cannot do its work, and never for a missing record or a lost swap. The message says
+/// why and holds no key, since a key holds a session id. An optional method that is not implemented fails with
+/// [`Error::unsupported`].
 pub trait Store: Send + Sync + 'static {
     /// Which optional methods work, and whether other processes share the records.
     fn capabilities(&self) -> Capabilities {
@@ -20,13 +64,17 @@ pub trait Store: Send + Sync + 'static {
     /// The record under `key`. An expired record is `None`, whether or not it has been removed yet.
     fn get(&self, key: Key<'_>) -> impl Future<Output = Result<Option<Record>>> + Send;
 
-    /// Like [`get`](Self::get), for a caller that will not look at the record's TTL. Override it if finding that out
-    /// costs the store more work, and give any TTL.
+    /// Reads the record under `key` for a caller that will not look at its TTL. Override this if finding the TTL out
+    /// costs the store more work than [`get`](Self::get) would otherwise do, and give any TTL.
     fn get_without_life(&self, key: Key<'_>) -> impl Future<Output = Result<Option<Record>>> + Send {
         self.get(key)
     }
 
     /// Writes `data` under `key`, replacing any record and its TTL.
+    ///
+    /// # Errors
+    ///
+    /// Return [`Error::too_large`] for a record past the store's limit, and leave the old record as it was.
     fn set(&self, key: Key<'_>, data: &str, expires: Expires) -> impl Future<Output = Result<()>> + Send;
 
     /// Removes the record under `key`. It is no error if there is none.
@@ -34,6 +82,8 @@ pub trait Store: Send + Sync + 'static {
 
     /// In one atomic step, writes `data` if the live record's text is `expected` (`None`: if there is no live record),
     /// and says whether it did. Writing the same text again succeeds, and renews the TTL.
+    ///
+    /// # Errors
     ///
     /// If the reply is lost, fail. Never send a swap twice, and don't let a driver: it might apply twice.
     fn swap(

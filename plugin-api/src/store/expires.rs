@@ -5,6 +5,17 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 /// A time to live (TTL) in whole seconds, counted from now. Zero means no expiry.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// use starch_plugin_api::Expires;
+///
+/// let deadline = Expires::from_secs(60).deadline(Duration::from_secs(1000));
+/// assert_eq!(Expires::until(deadline, Duration::from_secs(1045)), Some(Expires::from_secs(15)));
+/// assert_eq!(Expires::until(deadline, Duration::from_secs(1060)), None);
+/// assert_eq!(Expires::NEVER.capped(Expires::from_secs(60)).as_secs(), 60);
+/// ```
 #[derive(Clone, Copy, Debug, Default, Deserialize, Eq, PartialEq, Serialize)]
 #[serde(from = "u64")]
 pub struct Expires(u64);

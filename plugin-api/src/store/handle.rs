@@ -14,13 +14,18 @@ pub struct StoreHandle {
 }
 
 impl StoreHandle {
-    /// What it can do.
+    /// What the store can do, with its wrappers.
     #[inline]
     pub fn capabilities(&self) -> Capabilities {
         self.capabilities
     }
 
-    /// Makes a call.
+    /// Makes a call on the store, through its wrappers.
+    ///
+    /// # Errors
+    ///
+    /// The store or a wrapper failed or panicked, or the store does not support the call. An error that a wrapper
+    /// swallowed comes as [`Reply::Unavailable`] instead.
     #[inline]
     pub fn run<'a>(&'a self, call: StoreCall<'a>) -> impl Future<Output = Result<Reply>> + Send + 'a {
         self.object.store(call)

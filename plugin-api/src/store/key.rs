@@ -7,6 +7,14 @@ use abi_stable::std_types::RString;
 use crate::abi::layout::RawKey;
 
 /// The key of a record. Most stores need only [`as_str`](Self::as_str). It holds a session id, so keep it out of logs.
+///
+/// ```
+/// let namespace = starch_plugin_api::Namespace::new(&["shop", "eu"], ":");
+/// let key = namespace.key("4f29");
+/// let key = key.as_key();
+/// assert_eq!((key.as_str(), key.id()), ("shop:eu:4f29", "4f29"));
+/// assert_eq!(format!("{key:?}"), "Key(shop:eu:***)");
+/// ```
 #[derive(Clone, Copy)]
 pub struct Key<'a>(pub(crate) RawKey<'a>);
 
@@ -41,7 +49,7 @@ impl<'a> Key<'a> {
         KeyBuf::new(self.0.namespace.as_slice(), self.prefix(), id)
     }
 
-    /// The same key, joined by another separator.
+    /// The key of this namespace and id when `separator` joins them.
     pub fn with_separator(&self, separator: &str) -> KeyBuf<'a> {
         KeyBuf::new(self.0.namespace.as_slice(), &prefix(self.namespace(), separator), self.id())
     }
@@ -74,7 +82,7 @@ impl<'a> KeyBuf<'a> {
         Self { joined, id_at: prefix.len(), namespace }
     }
 
-    /// Borrows it for a call.
+    /// Borrows the key for a call.
     #[inline]
     pub fn as_key(&self) -> Key<'_> {
         Key(RawKey { joined: self.joined.as_str().into(), id_at: self.id_at, namespace: self.namespace.into() })

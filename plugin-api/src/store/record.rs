@@ -15,9 +15,17 @@ pub const REVOCATION_MARKER: &str = r#"{"__STARCH_REVOKED__":1}"#;
 ///
 /// A plugin that encodes records keeps the text as stored beside the text as decoded, because a swap compares what is
 /// stored.
+///
+/// ```
+/// use starch_plugin_api::{Expires, Record};
+///
+/// let record = Record::new("e30=", Expires::from_secs(60)).decoded("{}");
+/// assert_eq!((record.text(), record.stored()), ("{}", "e30="));
+/// assert_eq!(record.life().as_secs(), 60);
+/// ```
 #[derive(Clone)]
 pub struct Record {
-    /// Its detail is the text as stored, if that is another.
+    /// The decoded text, and as its `detail` the stored text if the two differ.
     pub(super) contents: RBox<RawContents>,
     pub(super) ttl: Expires,
 }
@@ -41,13 +49,13 @@ impl Record {
         self.contents.detail.as_ref().unwrap_or(&self.contents.text).as_str()
     }
 
-    /// How long it has left.
+    /// The record's remaining time to live.
     pub fn life(&self) -> Expires {
         self.ttl
     }
 
-    /// The same record, read as `text`. Decode what cannot be read to `""`: the host then counts it as missing, and
-    /// leaves it in the store.
+    /// Makes the record read as `text`, and keeps what is [`stored`](Self::stored). Decode what cannot be read to `""`:
+    /// the host then counts it as missing, and leaves it in the store.
     #[must_use]
     pub fn decoded(mut self, text: impl Into<String>) -> Self {
         let encoded = std::mem::replace(&mut self.contents.text, text.into().into());

@@ -53,6 +53,10 @@ impl Reply {
     }
 
     /// Turns a swallowed error back into an error.
+    ///
+    /// # Errors
+    ///
+    /// The reply is [`Unavailable`](Self::Unavailable).
     pub fn available(self) -> Result<Self> {
         match self {
             Self::Unavailable(reason) => Err(Error::new(reason)),

@@ -17,6 +17,10 @@ pub use state::TestState;
 /// Builds a store or plugin on [`host`](fn@host) from a JSON object of options, with the declared defaults filled in.
 ///
 /// Give values in their plain form, such as `7200`: only a real host converts `"2h"`, even as a default.
+///
+/// # Errors
+///
+/// An option is unknown, missing or of the wrong type, or [`Configure::new`] failed.
 pub async fn configure<T: Configure>(options: Value) -> Result<T> {
     let Value::Object(mut options) = options else { return Err(Error::invalid("the options must be a JSON object")) };
     let specs = T::Config::specs();

@@ -78,7 +78,11 @@ impl TestState {
         State(Port::new(self))
     }
 
-    /// Saves it between the plugin's hooks, and says whether there was anything to write.
+    /// Saves the state between the plugin's hooks, and says whether there was anything to write.
+    ///
+    /// # Errors
+    ///
+    /// One of the hooks failed.
     pub async fn save<T: StateHook>(&mut self, plugin: &T) -> Result<bool> {
         let is_hooked = T::OPERATIONS.contains(&Operation::Save);
         if is_hooked {
@@ -96,7 +100,11 @@ impl TestState {
         Ok(writes)
     }
 
-    /// Runs one of the plugin's methods. If it fails, its changes are dropped.
+    /// Runs one of the plugin's methods, and returns its result.
+    ///
+    /// # Errors
+    ///
+    /// The plugin does not declare `method`, or the method failed. Its changes are then dropped.
     pub async fn call<T: Methods>(&mut self, plugin: &T, method: &str, args: Value) -> Result<Value> {
         if T::METHODS.iter().all(|(name, _)| *name != method) {
             return Err(Error::invalid(format_args!("the plugin declares no method {method:?}")));

@@ -12,6 +12,8 @@ async fn fifty_parallel_writers_of_different_keys_keep_all_fifty() {
     for number in 0..50 {
         let mut state = manager.state_with_id("shared").await.unwrap();
         state.insert(&format!("key{number}"), number).await.unwrap();
+        // All have read before any writes, so 49 of them must merge.
+        assert!(state.is_loaded() && !state.in_store());
         writers.push(async move { tokio::spawn(async move { state.save().await }).await.unwrap() });
     }
     assert_eq!(join_all(writers).await, vec![Ok(Saved::Saved); 50]);
@@ -32,7 +34,14 @@ async fn parallel_updates_all_count_even_on_a_store_without_swap() {
         }))
         .await;
         assert_eq!(app.data_of(&app.id).await, json!({"user": 7, "count": 2020}));
-        assert_eq!(app.store.calls().contains(&"swap"), !lacks_swap);
+        let calls = app.store.calls();
+        let count = |name| calls.iter().filter(|call| **call == name).count();
+        if lacks_swap {
+            // Each of the 40 writes reads once to load and once to compare. Any further read follows a conflict.
+            assert!(count("swap") == 0 && count("set") == 40 && count("get") > 81, "no writers met: {calls:?}");
+        } else {
+            assert!(count("swap") > 40, "no writers met: {calls:?}");
+        }
     }
 }
 
@@ -133,10 +142,20 @@ async fn a_new_id_cannot_outrun_a_logout() {
 
 #[tokio::test]
 async fn the_data_survives_a_store_that_fails_at_any_step_of_a_change_of_id() {
-    for (step, loses_reply) in [(0, false), (0, true), (1, false), (1, true)] {
+    let about_to_save = async || {
         let app = App::new("").await;
         let mut state = app.open().await;
         state.reset_id().await.unwrap();
+        app.store.calls();
+        (app, state)
+    };
+    let (app, mut state) = about_to_save().await;
+    state.save().await.unwrap();
+    let steps = app.store.calls().len();
+    assert!(steps >= 2, "a change of id writes the new record and ends the old one");
+
+    for (step, loses_reply) in (0..steps).flat_map(|step| [(step, false), (step, true)]) {
+        let (app, mut state) = about_to_save().await;
         app.store.ledger().fails_after = Some(step);
         app.store.ledger().loses_reply = loses_reply;
         assert!(matches!(state.save().await, Err(Error::Store(_))));
@@ -163,6 +182,7 @@ async fn an_update_does_not_merge_earlier_changes_when_conflicts_are_to_fail() {
     state.insert("user", 8).await.unwrap();
     app.write("user", json!(9)).await;
     assert_eq!(state.update(|draft| draft.insert("a", 1)).await, Err(Error::Conflict));
+    assert_eq!(app.data_of(&app.id).await, json!({"user": 9}));
 }
 
 struct Visitor;
@@ -185,6 +205,7 @@ async fn a_degraded_request_that_reloads_does_not_adopt_the_visitors_id() {
     let state = visit.state().await.unwrap();
     assert!(state.is_degraded());
     state.reload().await.unwrap();
+    assert!(!state.is_degraded());
     state.insert("user", 1).await.unwrap();
     assert_eq!((state.save().await.unwrap(), app.record("chosen").0), (Saved::Gone, json!(null)));
 }

@@ -18,19 +18,6 @@ fn release_host() -> PathBuf {
     std::env::var_os("STARCH_RELEASE_BIN").map_or_else(|| build_dir().with_file_name("release/starch"), PathBuf::from)
 }
 
-/// An installed toolchain that builds the plugin API and is not the one in use. Nightly differs the most.
-fn another_toolchain() -> Option<String> {
-    let version = |rustc: &mut Command| String::from_utf8(rustc.arg("--version").output().ok()?.stdout).ok();
-    let minor = |version: &str| version.split('.').nth(1)?.parse::<u32>().ok();
-    let (own, oldest) = (version(&mut Command::new("rustc")), minor(env!("CARGO_PKG_RUST_VERSION")));
-    let listed = String::from_utf8(Command::new("rustup").args(["toolchain", "list"]).output().ok()?.stdout).ok()?;
-    let others = listed.lines().filter_map(|line| line.split(' ').next()).filter(|name| {
-        let other = version(Command::new("rustup").args(["run", name, "rustc"]));
-        other != own && other.as_deref().and_then(minor) >= oldest
-    });
-    others.max_by_key(|name| name.starts_with("nightly")).map(str::to_owned)
-}
-
 #[test]
 fn a_new_author_gets_from_nothing_to_serving_and_the_debug_library_loads_in_a_release_host() {
     let sandbox = Sandbox::empty();
@@ -89,14 +76,21 @@ fn the_readme_has_no_example_that_tests_do_not_run() {
 
 #[test]
 fn a_store_from_another_toolchain_loads_in_a_release_host() {
-    let Some(toolchain) = another_toolchain() else { return eprintln!("no other toolchain is installed") };
+    let rustc = Ran::of(&mut Command::new(repository().join("tests/other-rustc"))).success();
+    let version = Ran::of(Command::new(rustc.trim()).arg("--version")).success();
+    let version = version.split(' ').nth(1).unwrap();
     let sandbox = Sandbox::new("plugins = \"::CookieArgs\"\nstore = \"Acme::Abroad\"");
     sandbox.run(&["new", "store", "Acme::Abroad"]).success();
     let dir = sandbox.path("acme-abroad");
     // Another compiler may have other warnings.
-    Ran::of(command("rustup", &dir, &toolchain).args(["run", &toolchain, "cargo", "build"])).success();
+    Ran::of(command("cargo", &dir, version).env("RUSTC", rustc.trim()).arg("build")).success();
     install(&dir, "acme_abroad", &sandbox);
 
+    // Each compiler signs what it builds.
+    let signed = |file: PathBuf| {
+        String::from_utf8_lossy(&std::fs::read(file).unwrap()).contains(&format!("rustc version {version} "))
+    };
+    assert!(signed(sandbox.path("plugins/libacme_abroad.so")) && !signed(release_host()));
     serves_a_session(sandbox.command_of(&release_host()));
 }
 

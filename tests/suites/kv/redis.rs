@@ -209,3 +209,13 @@ fn a_scan_does_not_go_on_with_the_cursor_of_a_server_that_restarted() {
     wait_until("the store has reconnected", || store.record("a1").is_ok());
     assert!(store.page("a", Some(&cursor)).unwrap_err().message().contains("run it again"));
 }
+
+#[test]
+fn a_record_past_the_servers_own_limit_is_too_large() {
+    let server = Redis::with_config("proto-max-bulk-len 1mb");
+    let store = Loaded::open(&server.store());
+    // The server hangs up after its reply, which a write that is still under way may notice first.
+    wait_until("the refusal is read", || {
+        store.set("a", &"x".repeat((1 << 20) + 1)).unwrap_err().kind() == starch_plugin_api::ErrorKind::TooLarge
+    });
+}

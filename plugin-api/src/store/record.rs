@@ -8,7 +8,7 @@ use super::expires::Expires;
 use crate::abi::layout::RawContents;
 
 /// The text that the host writes in place of a record that was logged out or replaced. To a store it is a record like
-/// any other, but one that evicts should drop it last.
+/// any other, but one that evicts should drop it last if it replaced a live record, and first if it did not.
 pub const REVOCATION_MARKER: &str = r#"{"__STARCH_REVOKED__":1}"#;
 
 /// A record's text and remaining TTL.

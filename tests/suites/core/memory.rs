@@ -1,6 +1,6 @@
 use serde_json::json;
 use starch::Manager;
-use starch_plugin_api::{Configure, conformance, testing};
+use starch_plugin_api::{Configure, Expires, Namespace, REVOCATION_MARKER, Store, conformance, testing};
 use starch_store_memory::Memory;
 use starch_tests::{Clock, Sandbox, wait_until};
 
@@ -65,9 +65,52 @@ async fn only_global_stores_are_shared_among_managers() {
 fn a_bounded_store_does_not_forget_a_logout_to_make_room() {
     let sandbox = Sandbox::new("plugins = '::CookieArgs'\nstore = { class = '::Memory', max_entries = 5 }");
     let service = sandbox.serve();
-    service.finish(json!({"id": "left", "delete": true}));
+    service.finish(json!({"id": "left", "set": {"a": 1}}));
+    // A second logout finds only the first one's marker.
+    for _ in 0..2 {
+        service.finish(json!({"id": "left", "delete": true}));
+    }
     for _ in 0..10 {
         service.create(json!({"a": 1}));
     }
     assert_eq!(service.finish(json!({"id": "left", "set": {"a": 1}}))["outcome"], "gone");
+}
+
+#[tokio::test]
+async fn logouts_of_unknown_ids_leave_markers_but_evict_no_live_state() {
+    let manager = Sandbox::new("store = { class = '::Memory', max_entries = 20 }").manager().await;
+    let live: Vec<_> = (0..10).map(|number| format!("live{number}")).collect();
+    for id in &live {
+        store(&manager, id).await;
+    }
+    // A marker that replaces one of its own kind has still ended no state.
+    for number in (0..100).flat_map(|number| [number, number]) {
+        manager.state_with_id(format!("unknown{number}")).await.unwrap().delete().await.unwrap();
+    }
+    for id in &live {
+        assert!(has(&manager, id).await, "{id} was evicted");
+    }
+    let mut late = manager.state_with_id("unknown99").await.unwrap();
+    late.insert("a", 1).await.unwrap();
+    assert_eq!(late.save().await.unwrap(), starch::Saved::Gone);
+}
+
+#[tokio::test]
+async fn the_receipt_of_an_import_is_evicted_in_its_turn_among_the_records() {
+    let store: Memory = testing::configure(json!({"max_entries": 3})).await.unwrap();
+    let namespace = Namespace::new(&["app"], ":");
+    let set = async |id, text| store.set(namespace.key(id).as_key(), text, Expires::NEVER).await.unwrap();
+    let kept = async || {
+        let mut keys = store.scan("", None).await.unwrap().keys;
+        keys.sort();
+        keys
+    };
+    for (id, text) in
+        [("a", "{}"), ("import~1", REVOCATION_MARKER), ("unknown", REVOCATION_MARKER), ("b", "{}"), ("c", "{}")]
+    {
+        set(id, text).await;
+    }
+    assert_eq!(kept().await, ["app:b", "app:c", "app:import~1"]);
+    set("d", "{}").await;
+    assert_eq!(kept().await, ["app:b", "app:c", "app:d"]);
 }

@@ -2,14 +2,40 @@
 
 use std::time::Duration;
 
-use starch_plugin_api::{Expires, REVOCATION_MARKER};
+use starch_plugin_api::{Expires, Key, REVOCATION_MARKER};
 
 /// How many bytes an item may waste, so that a slightly shorter text needs no new allocation.
 const SLACK: usize = 32;
 
+/// Starts the id of a marker that records an import. It ends no record, but keeps an old cookie from being used again.
+const IMPORT_RECEIPT: &str = "import~";
+
+/// Every item of a lower priority is evicted before any of a higher one.
+#[derive(Clone, Copy, Eq, PartialEq)]
+pub enum Priority {
+    /// A marker that ended no record. Anyone can cause these, by logging out with made-up ids.
+    SpareMarker,
+    Record,
+    /// A marker that ended a record. Without it, the logged-out id could be written again.
+    Marker,
+}
+
+impl Priority {
+    /// The priority of `text` under `key`, where it replaces a live item of the priority `old`.
+    pub fn of(key: Key<'_>, text: &str, old: Option<Self>) -> Self {
+        match old {
+            _ if text != REVOCATION_MARKER || key.id().starts_with(IMPORT_RECEIPT) => Self::Record,
+            None | Some(Self::SpareMarker) => Self::SpareMarker,
+            Some(Self::Record | Self::Marker) => Self::Marker,
+        }
+    }
+}
+
 pub struct Item {
     key_and_text: String,
-    key_length: usize,
+    /// Narrow, so that the priority fits beside it.
+    key_length: u32,
+    pub priority: Priority,
     /// In milliseconds since the epoch; `u64::MAX` is never.
     deadline: u64,
     /// The map's tick when this was last read or written.
@@ -17,8 +43,9 @@ pub struct Item {
 }
 
 impl Item {
-    pub fn new(key: &str, text: &str, deadline: u64, used: u64) -> Self {
-        Self { key_and_text: [key, text].concat(), key_length: key.len(), deadline, used }
+    pub fn new(key: &str, text: &str, priority: Priority, deadline: u64, used: u64) -> Self {
+        let key_length = key.len().try_into().expect("a key is far shorter than 4 GiB");
+        Self { key_and_text: [key, text].concat(), key_length, priority, deadline, used }
     }
 
     pub fn deadline(expires: Expires, now: Duration) -> u64 {
@@ -26,27 +53,29 @@ impl Item {
     }
 
     pub fn key(&self) -> &str {
-        &self.key_and_text[..self.key_length]
+        &self.key_and_text[..self.key_length as usize]
     }
 
     pub fn text(&self) -> &str {
-        &self.key_and_text[self.key_length..]
+        &self.key_and_text[self.key_length as usize..]
     }
 
-    pub fn rewrite(&mut self, text: &str, deadline: u64, used: u64) {
-        let needed = self.key_length + text.len();
+    pub fn rewrite(&mut self, text: &str, priority: Priority, deadline: u64, used: u64) {
+        let needed = self.key_length as usize + text.len();
         if (needed..=needed + SLACK).contains(&self.key_and_text.capacity()) {
-            self.key_and_text.truncate(self.key_length);
+            self.key_and_text.truncate(self.key_length as usize);
             self.key_and_text.push_str(text);
-            (self.deadline, self.used) = (deadline, used);
+            self.priority = priority;
+            self.deadline = deadline;
+            self.used = used;
         } else {
-            *self = Self::new(self.key(), text, deadline, used);
+            *self = Self::new(self.key(), text, priority, deadline, used);
         }
     }
 
-    /// The lowest is evicted first. Without its marker, a logged-out id could be written again.
+    /// The item with the lowest rank is evicted first.
     pub fn rank(&self) -> u64 {
-        self.used | u64::from(self.text() == REVOCATION_MARKER) << 63
+        (self.priority as u64) << 62 | self.used
     }
 
     /// What is left of its TTL, or `None` if it has expired.

@@ -16,7 +16,8 @@ use map::ShardedMap;
 /// The options of [`Memory`].
 #[derive(Default, Deserialize, Options)]
 pub struct Config {
-    /// The most records to keep. Past it, those used longest ago are dropped, and logout markers last.
+    /// The most records to keep. Past it, the logout markers of unknown ids go first, then the records used longest ago,
+    /// and other markers last.
     max_entries: Option<NonZeroUsize>,
     /// Share the records with every other global memory store in the process.
     #[serde(default)]
@@ -41,7 +42,7 @@ impl Configure for Memory {
 
 impl Memory {
     fn write_if(&self, key: Key<'_>, data: &str, expires: Expires, wanted: impl Fn(Option<&str>) -> bool) -> bool {
-        let written = self.map.write_if(key.as_str(), data, expires, self.host.now(), wanted);
+        let written = self.map.write_if(key, data, expires, self.host.now(), wanted);
         if let Some(max_entries) = self.max_entries {
             self.map.trim(max_entries.get(), self.host.now());
         }

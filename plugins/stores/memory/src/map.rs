@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 
 use foldhash::quality::RandomState;
 use hashbrown::HashTable;
-use starch_plugin_api::{Expires, Host, Record, Result};
+use starch_plugin_api::{Expires, Host, Key, Record, Result};
 
-use crate::item::Item;
+use crate::item::{Item, Priority};
 
 /// Enough shards that threads seldom meet, and that growing or sweeping one holds up few requests, briefly.
 const SHARDS: usize = 256;
@@ -72,22 +72,24 @@ impl ShardedMap {
     /// Writes if `wanted` agrees with the live text, and says whether it did.
     pub fn write_if(
         &self,
-        key: &str,
+        key: Key<'_>,
         text: &str,
         expires: Expires,
         now: Duration,
         wanted: impl Fn(Option<&str>) -> bool,
     ) -> bool {
         let deadline = Item::deadline(expires, now);
-        let (hash, mut shard) = self.shard(key);
-        let old = shard.find_mut(hash, |item| item.key() == key);
-        if !wanted(old.as_ref().and_then(|old| old.ttl(now).map(|_| old.text()))) {
+        let (hash, mut shard) = self.shard(key.as_str());
+        let old = shard.find_mut(hash, |item| item.key() == key.as_str());
+        let live = old.as_deref().filter(|old| old.ttl(now).is_some());
+        if !wanted(live.map(Item::text)) {
             return false;
         }
+        let priority = Priority::of(key, text, live.map(|live| live.priority));
         match old {
-            Some(old) => old.rewrite(text, deadline, self.tick.load(Relaxed)),
+            Some(old) => old.rewrite(text, priority, deadline, self.tick.load(Relaxed)),
             None => {
-                let item = Item::new(key, text, deadline, self.tick.fetch_add(2, Relaxed) + 1);
+                let item = Item::new(key.as_str(), text, priority, deadline, self.tick.fetch_add(2, Relaxed) + 1);
                 shard.insert_unique(hash, item, |item| self.hasher.hash_one(item.key()));
                 self.len.fetch_add(1, Relaxed);
             }

@@ -76,23 +76,19 @@ fn a_bounded_store_does_not_forget_a_logout_to_make_room() {
     assert_eq!(service.finish(json!({"id": "left", "set": {"a": 1}}))["outcome"], "gone");
 }
 
-#[tokio::test]
-async fn logouts_of_unknown_ids_leave_markers_but_evict_no_live_state() {
-    let manager = Sandbox::new("store = { class = '::Memory', max_entries = 20 }").manager().await;
-    let live: Vec<_> = (0..10).map(|number| format!("live{number}")).collect();
-    for id in &live {
-        store(&manager, id).await;
-    }
+#[test]
+fn logouts_of_unknown_ids_leave_markers_but_evict_no_live_state() {
+    let sandbox = Sandbox::new("plugins = '::CookieArgs'\nstore = { class = '::Memory', max_entries = 20 }");
+    let service = sandbox.serve();
+    let live = [(); 10].map(|()| service.create(json!({"a": 1})));
     // A marker that replaces one of its own kind has still ended no state.
     for number in (0..100).flat_map(|number| [number, number]) {
-        manager.state_with_id(format!("unknown{number}")).await.unwrap().delete().await.unwrap();
+        service.finish(json!({"id": format!("unknown{number}"), "delete": true}));
     }
-    for id in &live {
-        assert!(has(&manager, id).await, "{id} was evicted");
+    for id in live {
+        assert_eq!(service.begin(&id)["data"], json!({"a": 1}));
     }
-    let mut late = manager.state_with_id("unknown99").await.unwrap();
-    late.insert("a", 1).await.unwrap();
-    assert_eq!(late.save().await.unwrap(), starch::Saved::Gone);
+    assert_eq!(service.finish(json!({"id": "unknown99", "set": {"a": 1}}))["outcome"], "gone");
 }
 
 #[tokio::test]

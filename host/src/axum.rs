@@ -4,8 +4,11 @@ use axum_core::extract::FromRequestParts;
 use axum_core::response::{IntoResponse, Response};
 use http::request::Parts;
 
-use crate::tower::response_of;
-use crate::{Error, Model, Models, Rejection, Session};
+use crate::error::Error;
+use crate::middleware::rejection::Rejection;
+use crate::middleware::session::Session;
+use crate::models::{Model, Models};
+use crate::tower::parts::response_of;
 
 const NO_LAYER: &str =
     "this route has no Starch layer: add `.layer(manager.layer())` to the router, after its routes\n";
@@ -13,7 +16,6 @@ const NO_LAYER: &str =
 impl<S: Sync> FromRequestParts<S> for Session {
     type Rejection = Rejection;
 
-    #[inline]
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Rejection> {
         parts.extensions.get().cloned().ok_or_else(|| Rejection::of_setup(NO_LAYER))
     }

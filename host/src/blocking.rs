@@ -1,7 +1,7 @@
 //! The manager and its states for programs with no async runtime. Each call blocks its thread until it is done.
 //!
-//! ```no_run
-//! let starch = starch::blocking::Manager::from_file("starch.toml")?;
+//! ```
+//! let starch = starch::blocking::Manager::from_file("examples/starch.toml")?;
 //!
 //! let mut state = starch.state()?;
 //! state.insert("user_id", 42)?;
@@ -17,15 +17,19 @@ use std::path::Path;
 use pollster::block_on;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use starch_plugin_api::Expires;
 
-use crate::{Builder, Draft, Expires, Result, Saved};
+use crate::error::Result;
+use crate::factory::builder::Builder;
+use crate::manager;
+use crate::state::{self, draft::Draft, status::Saved};
 
 /// The blocking twin of [`crate::Manager`].
 #[derive(Clone, Debug)]
-pub struct Manager(crate::Manager);
+pub struct Manager(manager::Manager);
 
-impl From<crate::Manager> for Manager {
-    fn from(manager: crate::Manager) -> Self {
+impl From<manager::Manager> for Manager {
+    fn from(manager: manager::Manager) -> Self {
         Self(manager)
     }
 }
@@ -33,7 +37,7 @@ impl From<crate::Manager> for Manager {
 impl Manager {
     /// See [`crate::Manager::from_file`].
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
-        Self::build(crate::Manager::builder().file(path))
+        Self::build(manager::Manager::builder().file(path))
     }
 
     /// See [`Builder::build`].
@@ -64,12 +68,12 @@ impl Manager {
 
 /// The blocking twin of [`crate::State`], which it derefs to for `id`, `is_dirty` and the like.
 #[derive(Debug)]
-pub struct State(crate::State);
+pub struct State(state::State);
 
 impl Deref for State {
-    type Target = crate::State;
+    type Target = state::State;
 
-    fn deref(&self) -> &crate::State {
+    fn deref(&self) -> &state::State {
         &self.0
     }
 }

@@ -54,11 +54,7 @@ impl Error {
         Self::classify(error.kind(), error.to_string(), Self::Store)
     }
 
-    /// An error from a hook or method of the plugin `name`.
-    pub(crate) fn of_plugin(name: &str, error: api::Error) -> Self {
-        Self::classify(error.kind(), format!("{name}: {error}"), Self::Plugin)
-    }
-
+    /// The error for a plugin's `kind`. `otherwise` makes the one for a plain failure.
     pub(crate) fn classify(kind: ErrorKind, message: String, otherwise: fn(String) -> Self) -> Self {
         match kind {
             ErrorKind::Panicked => Self::Plugin(message),
@@ -73,7 +69,7 @@ impl Error {
         }
     }
 
-    /// The same error for a plugin, which may hand it back.
+    /// This error as a plugin is given it. The plugin may hand it back.
     pub(crate) fn for_plugin(self) -> api::Error {
         let kind = match self {
             Self::Config(_) => ErrorKind::Config,

@@ -3,9 +3,9 @@
 //! A [`Manager`] is built from a config, which names a store and plugins. It hands out [`State`]s: buckets of JSON
 //! values under an id, which load lazily, write only when changed, merge with parallel writers, and stay deleted.
 //!
-//! ```no_run
+//! ```
 //! # pollster::block_on(async {
-//! let starch = starch::Manager::from_file("starch.toml").await?;
+//! let starch = starch::Manager::from_file("examples/starch.toml").await?;
 //!
 //! let mut state = starch.state()?;
 //! state.insert("user_id", 42).await?;
@@ -42,9 +42,10 @@ mod loader;
 mod manager;
 #[cfg(feature = "middleware")]
 // With no framework, only `Session`'s methods are in use: by a library whose users choose the framework.
-#[cfg_attr(not(any(feature = "tower", feature = "actix")), allow(dead_code, unused_imports, unused_macros))]
+#[cfg_attr(not(any(feature = "tower", feature = "actix")), allow(dead_code))]
 mod middleware;
 mod models;
+mod pipeline;
 #[cfg(feature = "service")]
 mod service;
 mod state;
@@ -52,11 +53,12 @@ mod state;
 pub mod tower;
 
 pub use error::{Error, Result};
-pub use manager::{Builder, Manager, StateId};
+pub use factory::builder::Builder;
+pub use manager::{Manager, id::StateId};
 #[cfg(feature = "middleware")]
-pub use middleware::{Rejection, Session};
+pub use middleware::{rejection::Rejection, session::Session};
 pub use models::{Model, Models};
 #[cfg(feature = "service")]
-pub use service::Server;
+pub use service::server::Server;
 pub use starch_plugin_api::{self as plugin_api, Expires};
-pub use state::{Draft, Saved, State};
+pub use state::{State, draft::Draft, status::Saved};

@@ -7,7 +7,10 @@ use actix_web::http::StatusCode;
 use actix_web::http::header::ContentType;
 use actix_web::{FromRequest, HttpMessage, HttpRequest, HttpResponse, ResponseError};
 
-use crate::{Error, Model, Models, Rejection, Session};
+use crate::error::Error;
+use crate::middleware::rejection::Rejection;
+use crate::middleware::session::Session;
+use crate::models::{Model, Models};
 
 const NO_MIDDLEWARE: &str = "this route has no Starch middleware: add `.wrap(manager.middleware())` to the app\n";
 

@@ -11,10 +11,13 @@ use actix_web::dev::{Service, ServiceRequest, ServiceResponse, Transform, forwar
 use actix_web::error::{ErrorInternalServerError, InternalError};
 use actix_web::{Error, HttpResponse};
 use futures_util::future::LocalBoxFuture;
+use tracing::Instrument;
 
-use crate::middleware::MAX_REWRITTEN_BYTES;
-use crate::{Manager, Rejection, Session};
-use parts::Outbound;
+use crate::manager::Manager;
+use crate::middleware::ending::MAX_REWRITTEN_BYTES;
+use crate::middleware::rejection::Rejection;
+use crate::middleware::session::Session;
+use parts::outbound;
 
 impl Manager {
     /// The middleware for actix-web's `App::wrap`. It gives handlers a [`Session`], and saves it before the response
@@ -63,8 +66,10 @@ where
     forward_ready!(inner);
 
     fn call(&self, mut request: ServiceRequest) -> Self::Future {
-        let (manager, inner) = (self.manager.clone(), self.inner.clone());
-        Box::pin(async move {
+        let span = tracing::debug_span!("request", method = %request.method());
+        let manager = self.manager.clone();
+        let inner = self.inner.clone();
+        let answer = async move {
             let session = match parts::start(&manager, &mut request).await {
                 Ok(session) => session,
                 Err(error) => return Ok(request.error_response(Rejection::of_middleware(error)).map_into_right_body()),
@@ -80,7 +85,8 @@ where
                     Err(InternalError::from_response(error, response.map_into_boxed_body()).into())
                 }
             }
-        })
+        };
+        if span.is_none() { Box::pin(answer) } else { Box::pin(answer.instrument(span)) }
     }
 }
 
@@ -89,7 +95,7 @@ async fn end<B: MessageBody + 'static>(session: &Session, response: HttpResponse
         Ok(response) => return response,
         Err(error) => HttpResponse::from_error(error),
     };
-    Box::pin(session.end_rejected(&mut Outbound::of(&mut response))).await;
+    Box::pin(session.end_rejected(&mut outbound(&mut response))).await;
     response.map_into_right_body()
 }
 
@@ -97,9 +103,9 @@ async fn try_end<B: MessageBody + 'static>(
     session: &Session,
     mut response: HttpResponse<B>,
 ) -> Result<HttpResponse<EitherBody<B>>, Error> {
-    let wants_body = match session.try_end(&mut Outbound::of(&mut response)) {
+    let wants_body = match session.try_end(&mut outbound(&mut response)) {
         Some(ended) => ended?,
-        None => session.end(&mut Outbound::of(&mut response)).await?,
+        None => session.end(&mut outbound(&mut response)).await?,
     };
     // A stream of unknown length may never end.
     if !wants_body || !matches!(response.body().size(), BodySize::Sized(1..=MAX_REWRITTEN_BYTES)) {
@@ -117,6 +123,6 @@ async fn rewritten<B: MessageBody + 'static>(
         tracing::error!("the response's body failed: {}", error.into());
         ErrorInternalServerError("the response could not be made\n")
     })?;
-    let rewritten = session.rewrite_body(&mut Outbound::of(&mut response), &body).await?;
+    let rewritten = session.rewrite_body(&mut outbound(&mut response), &body).await?;
     Ok(response.set_body(rewritten.map_or(body, Into::into)).map_into_boxed_body().map_into_right_body())
 }

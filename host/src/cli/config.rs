@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::{Builder, Manager};
+use crate::factory::builder::Builder;
+use crate::manager::Manager;
 
 const DEFAULT_FILE: &str = "starch.toml";
 

@@ -3,9 +3,10 @@
 use futures_util::{StreamExt, TryStreamExt, stream};
 use starch_plugin_api::{Capabilities, Reply, StoreCall};
 
-use super::output::states;
-use super::{ConfigFile, IN_FLIGHT, print, progress};
-use crate::{Error, Manager, Result};
+use super::config::ConfigFile;
+use super::output::{IN_FLIGHT, print, progress, states};
+use crate::error::{Error, Result};
+use crate::manager::Manager;
 
 #[derive(Clone, Copy)]
 enum Outcome {
@@ -25,10 +26,10 @@ async fn open(config: &ConfigFile) -> Result<Manager> {
 
 fn check_compatible(source: &Manager, target: &Manager) -> Result<()> {
     let names = |manager: &Manager| {
-        let names: Vec<_> = manager.pipeline().store.transforms.iter().map(|(name, _)| name.as_str()).collect();
+        let names: Vec<_> = manager.pipeline().root.transforms.iter().map(|(name, _)| name.as_str()).collect();
         if names.is_empty() { "none".to_owned() } else { names.join(", ") }
     };
-    let problem = if source.pipeline().store.transforms != target.pipeline().store.transforms {
+    let problem = if source.pipeline().root.transforms != target.pipeline().root.transforms {
         format!(
             "the configs differ in the plugins that transform keys or records, or in their options (source: {}; target: {})\n  \
              records are copied as they are stored, so give both configs the same ones",
@@ -37,9 +38,9 @@ fn check_compatible(source: &Manager, target: &Manager) -> Result<()> {
         )
     } else if source.options().state_keys() != target.options().state_keys() {
         "the configs differ in their *_state_key options\n  records are copied as they are stored, so give both the same".into()
-    } else if !target.product().store.capabilities().accepts_writes() {
+    } else if !target.pipeline().store.capabilities().accepts_writes() {
         "the target's store accepts no writes\n  take disable_set out of its table".into()
-    } else if !target.product().store.capabilities().has(Capabilities::SHARED) {
+    } else if !target.pipeline().store.capabilities().has(Capabilities::SHARED) {
         "the target's store is private to this process, so the copies would be lost\n  name a store that outlives it"
             .into()
     } else {
@@ -52,7 +53,8 @@ pub async fn run(from: &ConfigFile, to: &ConfigFile) -> Result<()> {
     let (source, target) = (open(from).await?, open(to).await?);
     check_compatible(&source, &target)?;
 
-    let (bar, mut counts) = (progress("went through"), [0u64; 4]);
+    let bar = progress("went through");
+    let mut counts = [0u64; 4];
     let ids = source.scan().map_ok(|ids| stream::iter(ids).map(Ok)).try_flatten();
     let copies = ids.map_ok(async |id| copy(&source, &target, &id).await).try_buffer_unordered(IN_FLIGHT);
     let finished = copies
@@ -78,19 +80,19 @@ pub async fn run(from: &ConfigFile, to: &ConfigFile) -> Result<()> {
 }
 
 async fn copy(source: &Manager, target: &Manager, id: &str) -> Result<Outcome> {
-    let (from, to) = (source.product().namespace.key(id), target.product().namespace.key(id));
+    let (from, to) = (source.pipeline().namespace.key(id), target.pipeline().namespace.key(id));
     let (from, to) = (from.as_key(), to.as_key());
-    let record = match source.insist(StoreCall::get(from)).await? {
+    let record = match source.pipeline().call_strictly(StoreCall::get(from)).await? {
         Reply::Found(record) => record,
         Reply::Revoked(marker) => {
             // Whatever the target has: an earlier run may have copied the state that has been logged out since.
             let remembered = marker.life().capped(source.options().revoke_for);
-            target.insist(StoreCall::revoke(to, None, remembered.as_secs())).await?;
+            target.pipeline().call_strictly(StoreCall::revoke(to, None, remembered.as_secs())).await?;
             return Ok(Outcome::Ended);
         }
         _ => return Ok(Outcome::Ended),
     };
-    match target.insist(StoreCall::swap(to, None, record.stored(), record.life())).await {
+    match target.pipeline().call_strictly(StoreCall::swap(to, None, record.stored(), record.life())).await {
         Ok(reply) if reply.is_done() => {}
         Ok(_) => return Ok(Outcome::Kept),
         Err(Error::TooLarge(limit)) => {
@@ -100,9 +102,12 @@ async fn copy(source: &Manager, target: &Manager, id: &str) -> Result<Outcome> {
         Err(error) => return Err(error),
     }
     // A logout between the read and the write must not be undone.
-    if matches!(source.insist(StoreCall::get(from)).await?, Reply::Found(_)) {
+    if matches!(source.pipeline().call_strictly(StoreCall::get(from)).await?, Reply::Found(_)) {
         return Ok(Outcome::Copied);
     }
-    target.insist(StoreCall::revoke(to, Some(record.stored()), target.options().revoke_for.as_secs())).await?;
+    target
+        .pipeline()
+        .call_strictly(StoreCall::revoke(to, Some(record.stored()), target.options().revoke_for.as_secs()))
+        .await?;
     Ok(Outcome::Ended)
 }

@@ -18,13 +18,9 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use tracing::Level;
 
-use crate::Result;
+use crate::error::Result;
 use config::ConfigFile;
-use output::{print, progress};
 pub use plugins::own_options;
-
-/// How many store calls a long run keeps under way.
-const IN_FLIGHT: usize = 16;
 
 /// A session runtime that loads its store and plugins from shared libraries.
 #[derive(Parser)]

@@ -7,10 +7,14 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressStyle};
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
+use tracing_subscriber::fmt::format::FmtSpan;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
+
+/// How many store calls a long run keeps under way.
+pub const IN_FLIGHT: usize = 16;
 
 /// Prints a line to stdout. If the reader has left, the command still runs to its end and exits with its own verdict.
 pub fn print(line: impl Display) -> Result<()> {
@@ -42,6 +46,7 @@ pub fn start_logging(level: Level) {
         None
     });
     let lines = tracing_subscriber::fmt::layer().with_writer(io::stderr).with_target(false).log_internal_errors(false);
+    let lines = lines.with_span_events(FmtSpan::CLOSE);
     tracing_subscriber::registry()
         .with(filter.unwrap_or_else(|| Targets::new().with_default(level)))
         .with(lines)

@@ -1,4 +1,4 @@
-//! `starch password`: hashes a password that is typed or piped in. An argument would show in the process list.
+//! `starch password`: hashes a password that is typed or read_piped in. An argument would show in the process list.
 
 use std::io::{self, IsTerminal, Read};
 
@@ -6,13 +6,13 @@ use argon2::{Argon2, PasswordHasher};
 use console::Term;
 
 use super::output::print;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// The longest password that a login accepts.
 const MAX_BYTES: usize = 1024;
 
 pub fn run() -> Result<()> {
-    let password = if io::stdin().is_terminal() { typed() } else { piped() };
+    let password = if io::stdin().is_terminal() { typed() } else { read_piped() };
     let password = password.map_err(|error| Error::Invalid(format!("cannot read the password: {error}")))?;
     if password.len() > MAX_BYTES {
         return Err(Error::TooLarge(format!("a password may have {MAX_BYTES} bytes")));
@@ -33,8 +33,8 @@ fn typed() -> io::Result<Vec<u8>> {
     if ask("Again: ")? == password { Ok(password.into()) } else { Err(io::Error::other("the two differ")) }
 }
 
-/// Without a byte-order mark and the line's end.
-fn piped() -> io::Result<Vec<u8>> {
+/// The password on standard input, without a byte-order mark and the line's end.
+fn read_piped() -> io::Result<Vec<u8>> {
     let mut input = Vec::new();
     io::stdin().take(2 * MAX_BYTES as u64).read_to_end(&mut input)?;
     let line = input.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&input);

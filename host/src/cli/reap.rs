@@ -1,8 +1,8 @@
 //! `starch reap`: removes expired states.
 
-use super::output::states;
-use super::{ConfigFile, print, progress};
-use crate::Result;
+use super::config::ConfigFile;
+use super::output::{print, progress, states};
+use crate::error::Result;
 
 pub async fn run(config: &ConfigFile) -> Result<()> {
     let manager = config.builder().build().await?;

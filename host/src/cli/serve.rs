@@ -4,8 +4,10 @@ use std::io::{self, Write};
 
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
-use super::ConfigFile;
-use crate::{Error, Manager, Result, Server};
+use super::config::ConfigFile;
+use crate::error::{Error, Result};
+use crate::manager::Manager;
+use crate::service::server::Server;
 
 const MAX_WORKERS: usize = 1024;
 

@@ -6,12 +6,13 @@ use clap::Subcommand;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use starch_plugin_api::{Capabilities, Reply, StoreCall};
 
-use super::output::offer;
-use super::{IN_FLIGHT, print};
-use crate::error::quoted;
+use super::output::{IN_FLIGHT, offer, print};
+use crate::error::{Error, Result, quoted};
 use crate::json::{Fault, Index};
-use crate::state::MAX_DEPTH;
-use crate::{Error, Manager, Result, Saved, State};
+use crate::manager::Manager;
+use crate::state::State;
+use crate::state::draft::MAX_DEPTH;
+use crate::state::status::Saved;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -46,7 +47,7 @@ pub enum Command {
 }
 
 pub async fn run(manager: &Manager, command: Command) -> Result<()> {
-    if !manager.product().store.capabilities().has(Capabilities::SHARED) {
+    if !manager.pipeline().store.capabilities().has(Capabilities::SHARED) {
         tracing::warn!(
             "the store is private to this process, so this command does not see the states of a running service"
         );
@@ -126,13 +127,13 @@ async fn set(mut state: State, object: &str, expires: Option<u64>) -> Result<()>
 /// Reads beneath the plugins that change keys, since only the stored form of an id can be listed.
 async fn list(manager: &Manager) -> Result<()> {
     let is_live = async |id: &String| {
-        let key = manager.product().namespace.key(id);
-        let reply = manager.pipeline().store.bare.run(StoreCall::get(key.as_key())).await;
+        let key = manager.pipeline().namespace.key(id);
+        let reply = manager.pipeline().root.bare.run(StoreCall::get(key.as_key())).await;
         reply.and_then(Reply::available).map(|reply| matches!(reply, Reply::Found(_))).map_err(Error::of_store)
     };
     let mut pages = std::pin::pin!(manager.scan());
     while let Some(ids) = pages.try_next().await? {
-        let ids = ids.into_iter().filter(|id| crate::manager::is_well_formed(id));
+        let ids = ids.into_iter().filter(|id| crate::manager::id::is_well_formed(id));
         let mut checked =
             stream::iter(ids).map(async |id| is_live(&id).await.map(|is_live| (id, is_live))).buffered(IN_FLIGHT);
         while let Some((id, is_live)) = checked.try_next().await? {

@@ -8,7 +8,7 @@ use serde_json::{Number, Value};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 pub struct Document {
     pub root: Value,
@@ -38,7 +38,7 @@ impl Document {
     }
 
     pub fn from_file(path: &Path) -> Result<Self> {
-        let (text, notice) = super::read_text(path).map_err(|error| {
+        let (text, notice) = super::text::read_text(path).map_err(|error| {
             let remedy = if error.kind() == ErrorKind::NotFound { "\n  create it, or give another path" } else { "" };
             Error::Config(format!("cannot read the config file {}: {error}{remedy}", path.display()))
         })?;

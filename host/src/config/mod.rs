@@ -8,7 +8,7 @@ mod text;
 
 pub use document::{Document, child, parse_structure};
 pub use secrets::{Secrets, masked};
-pub use settings::{ManagerOptions, OnConflict, ServiceOptions, StoreOptions};
+pub use settings::{Lifetime, ManagerOptions, ModelOptions, OnConflict, ServiceOptions, StoreOptions};
 pub use text::read_text;
 
 /// A table of the config.

@@ -8,8 +8,6 @@ use regex_lite::Regex;
 use serde::Deserialize;
 use starch_plugin_api::{Expires, Options, Seconds, Secret, StoreConfig};
 
-use crate::models::ModelOptions;
-
 /// The top level of a config.
 #[derive(Deserialize, Options)]
 pub struct ManagerOptions {
@@ -62,7 +60,7 @@ pub struct ManagerOptions {
     pub max_state_bytes: NonZeroUsize,
     /// Objects of the embedding program, by name: tables with `class`, `constructor`, `args` and `lifetime`.
     #[serde(default)]
-    pub(crate) models: BTreeMap<String, ModelOptions>,
+    pub models: BTreeMap<String, ModelOptions>,
     /// The options of `starch serve`.
     #[option(default = serde_json::Map::new())]
     pub service: ServiceOptions,
@@ -74,6 +72,29 @@ pub enum OnConflict {
     Merge,
     Overwrite,
     Fail,
+}
+
+/// A `[models.NAME]` table.
+#[derive(Deserialize, Options)]
+pub struct ModelOptions {
+    /// The class, as the program registered it.
+    pub class: String,
+    /// Which of the class's constructors to call.
+    #[option(default = "new")]
+    pub constructor: String,
+    /// The constructor's argument.
+    pub args: Option<Secret<serde_json::Value>>,
+    /// Whether one object serves the whole program, each request has its own, or each use does.
+    #[option(default = "application")]
+    pub lifetime: Lifetime,
+}
+
+#[derive(Clone, Copy, Deserialize, Eq, Options, PartialEq)]
+#[serde(rename_all = "lowercase")]
+pub enum Lifetime {
+    Application,
+    Request,
+    Call,
 }
 
 /// What every store's table may have.
@@ -124,15 +145,9 @@ const STATE_KEY_OPTIONS: [&str; 5] =
 
 impl ManagerOptions {
     /// The keys of a record that the manager itself looks after, in the order of [`STATE_KEY_OPTIONS`].
-    #[inline]
     pub fn state_keys(&self) -> [&str; 5] {
-        [
-            &self.expires_state_key,
-            &self.modified_state_key,
-            &self.created_state_key,
-            &self.no_store_state_key,
-            &self.dirty_state_key,
-        ]
+        let Self { expires_state_key, modified_state_key, created_state_key, .. } = self;
+        [expires_state_key, modified_state_key, created_state_key, &self.no_store_state_key, &self.dirty_state_key]
     }
 
     /// An option that names the same key as another.
@@ -142,12 +157,8 @@ impl ManagerOptions {
         STATE_KEY_OPTIONS.into_iter().zip(keys).find(|(_, key)| is_repeated(key)).map(|(option, _)| option)
     }
 
-    pub fn compile_id_pattern(&self) -> Result<Option<Regex>, String> {
+    pub fn compile_id_pattern(&self) -> Result<Option<Regex>, regex_lite::Error> {
         let compile = |pattern| Regex::new(pattern).and_then(|_| Regex::new(&format!("^(?:{pattern})$")));
-        self.id_pattern
-            .as_deref()
-            .map(compile)
-            .transpose()
-            .map_err(|error| format!("it is no regular expression: {error}"))
+        self.id_pattern.as_deref().map(compile).transpose()
     }
 }

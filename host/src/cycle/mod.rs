@@ -2,7 +2,54 @@
 //!
 //! An adapter implements [`RequestParts`] and [`ResponseParts`] for its framework's types, starts a [`Visit`] with
 //! [`Manager::visit`], lends [`Visit::state`] to the handler, and calls [`Visit::finish`] before the response leaves.
+//!
+//! ```
+//! use starch::cycle::{RequestParts, ResponseParts};
+//!
+//! struct Request(String);
+//!
+//! impl RequestParts for Request {
+//!     fn header(&self, name: &str, index: usize) -> Option<&[u8]> {
+//!         (name == "cookie" && index == 0).then_some(self.0.as_bytes())
+//!     }
+//!     fn uri(&self) -> &str {
+//!         "/"
+//!     }
+//! }
+//!
+//! struct Response(Vec<(String, String)>);
+//!
+//! impl ResponseParts for Response {
+//!     fn status(&self) -> Option<u16> {
+//!         Some(200)
+//!     }
+//!     fn header(&self, name: &str, index: usize) -> Option<&[u8]> {
+//!         let mut named = self.0.iter().filter(|(known, _)| known.eq_ignore_ascii_case(name));
+//!         named.nth(index).map(|(_, value)| value.as_bytes())
+//!     }
+//!     fn add_header(&mut self, name: &str, value: &str) {
+//!         self.0.push((name.into(), value.into()));
+//!     }
+//!     fn set_header(&mut self, name: &str, value: &str) {
+//!         self.0.retain(|(known, _)| !known.eq_ignore_ascii_case(name));
+//!         self.add_header(name, value);
+//!     }
+//! }
+//!
+//! # pollster::block_on(async {
+//! let manager = starch::Manager::from_file("examples/starch.toml").await?;
+//!
+//! let mut visit = manager.visit(&Request(String::new()))?;
+//! visit.state().await?.insert("user_id", 42).await?;
+//! let mut response = Response(Vec::new());
+//! visit.finish(&mut response).await?;
+//!
+//! let cookie = String::from_utf8_lossy(response.header("set-cookie", 0).unwrap()).into_owned();
+//! assert_eq!(manager.visit(&Request(cookie))?.state().await?.get("user_id").await?, Some(42));
+//! # Ok::<_, starch::Error>(()) }).unwrap();
+//! ```
 
+mod cookie;
 mod request;
 mod response;
 
@@ -11,18 +58,22 @@ use starch_plugin_api::{Capabilities, Operation, StoreCall};
 pub use request::RequestParts;
 pub use response::ResponseParts;
 
-use crate::{Manager, Result, Saved, State};
-use request::Arrival;
+use crate::error::{Error, Result};
+use crate::manager::Manager;
+use crate::manager::id::StateId;
+use crate::state::State;
+use crate::state::status::{Owner, Prior, Saved, Status};
+use request::RequestIds;
 
 /// One request's dealings with its visitor's state.
 pub struct Visit {
     manager: Manager,
-    arrival: Arrival,
+    ids: RequestIds,
     /// `None` until the request first uses it. Boxed, so that one that does not has little to allocate and move.
     state: Option<Box<State>>,
     /// Whether the request deleted a state, and went on with a new one.
     started_over: bool,
-    /// How `finish` ended.
+    /// How the last save ended.
     saved: Saved,
     /// A bit for each plugin that asked for the response's body.
     wants_body: u64,
@@ -30,74 +81,72 @@ pub struct Visit {
 
 impl Manager {
     /// Starts the cycle for a request: the plugins look for ids in it. The store is not called.
-    #[inline]
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Plugin`] if a plugin fails.
     pub fn visit(&self, request: &impl RequestParts) -> Result<Visit> {
         let mut visit = Visit::new(self);
-        visit.arrival.search(self, request).map(|()| visit)
+        visit.ids.search(self, request).map(|()| visit)
     }
 
     /// Whether a plugin looks for ids in form bodies, so that an adapter must provide [`RequestParts::form`].
-    #[inline]
     pub fn reads_forms(&self) -> bool {
         self.hooks().reads_form
     }
 
     /// Whether a plugin wants every request's state opened, used or not. An adapter then calls [`Visit::state`] before
     /// the handler.
-    #[inline]
     pub fn opens_eagerly(&self) -> bool {
         !self.hooks().of(Operation::Open).is_empty()
     }
 
-    #[inline]
-    pub(crate) fn flushes_each_request(&self) -> bool {
-        self.product().store.capabilities().has(Capabilities::FLUSH_EACH_REQUEST)
+    fn flushes_each_request(&self) -> bool {
+        self.pipeline().store.capabilities().has(Capabilities::FLUSH_EACH_REQUEST)
     }
 
-    /// Fails unless a listed plugin carries ids. Call it at start-up.
-    #[inline]
+    /// Checks that a listed plugin carries ids. Call it at start-up.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Config`] if no listed plugin does.
     pub fn require_carrier(&self) -> Result<()> {
         if self.hooks().http.is_empty() {
             let remedy = "add one to plugins; `starch plugins` shows them as carrying the id";
-            return Err(crate::Error::Config(format!(
-                "no plugin carries the id in requests and responses\n  {remedy}"
-            )));
+            return Err(Error::Config(format!("no plugin carries the id in requests and responses\n  {remedy}")));
         }
         Ok(())
     }
 }
 
+fn unread_state(manager: &Manager, id: StateId) -> Box<State> {
+    // Allocated first, so that it is built in place.
+    Box::write(Box::new_uninit(), State::new(manager, id, Owner::Request, Status::Unread(Prior::Named)))
+}
+
 impl Visit {
-    #[inline]
-    fn new(manager: &Manager) -> Self {
-        Self {
-            manager: manager.clone(),
-            arrival: Arrival::default(),
-            state: None,
-            started_over: false,
-            saved: Saved::Unchanged,
-            wants_body: 0,
-        }
+    pub(crate) fn new(manager: &Manager) -> Self {
+        let (ids, state, started_over, wants_body) = Default::default();
+        Self { manager: manager.clone(), ids, state, started_over, saved: Saved::Unchanged, wants_body }
     }
 
     /// Like [`Manager::visit`], trying `id` before those in the request.
     #[cfg(feature = "service")]
     pub(crate) fn preferring(manager: &Manager, id: Option<&str>, request: &impl RequestParts) -> Result<Self> {
         let mut visit = Self::new(manager);
-        id.and_then(|id| manager.id_of(id)).into_iter().for_each(|id| visit.arrival.offer(id));
-        visit.arrival.search(manager, request).map(|()| visit)
+        id.and_then(|id| manager.id_of(id)).into_iter().for_each(|id| visit.ids.offer(id));
+        visit.ids.search(manager, request).map(|()| visit)
     }
 
     /// The second half of a cycle, for a trusted caller that names the id. It need not be in the store.
     #[cfg(feature = "service")]
-    pub(crate) fn resume(manager: &Manager, id: crate::StateId) -> Self {
-        Self { state: Some(State::of_request(manager, id)), ..Self::new(manager) }
+    pub(crate) fn resume(manager: &Manager, id: StateId) -> Self {
+        Self { state: Some(unread_state(manager, id)), ..Self::new(manager) }
     }
 
     /// The URI that the app should see instead of the request's, if a plugin took an id out of it.
-    #[inline]
     pub fn uri(&self) -> Option<&str> {
-        self.arrival.uri()
+        self.ids.uri()
     }
 
     /// The state, if the request has used it.
@@ -106,10 +155,14 @@ impl Visit {
     }
 
     /// The visitor's state: that of the first id in the request that the store has, or else a new one under a fresh id.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`State::load`].
     pub async fn state(&mut self) -> Result<&mut State> {
         if self.state.is_none() {
-            for id in self.arrival.ids() {
-                let mut state = State::of_request(&self.manager, id.clone());
+            for id in self.ids.iter() {
+                let mut state = unread_state(&self.manager, id.clone());
                 state.open().await?;
                 state.load().await?;
                 if state.in_store() || state.is_degraded() {
@@ -119,49 +172,24 @@ impl Visit {
         }
         match &mut self.state {
             Some(state) => Ok(state),
-            none => Ok(none.insert(self.manager.state()?.for_request())),
+            none => Ok(none.insert(Box::new(self.manager.new_state(Owner::Request)?))),
         }
     }
 
-    /// The keys of [`live_state`](Self::live_state).
-    #[cfg(feature = "middleware")]
-    pub(crate) async fn live_draft(&mut self) -> Result<crate::Draft<'_>> {
-        self.live_state().await?.draft().await
-    }
-
-    /// The same, if they are at hand.
-    #[cfg(feature = "middleware")]
-    #[inline]
-    pub(crate) fn loaded_draft(&mut self) -> Option<crate::Draft<'_>> {
-        self.state.as_deref_mut().filter(|state| !state.is_deleted())?.loaded_draft()
-    }
-
     /// Like [`state`](Self::state), but a state that the request deleted gives way to a new one.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`State::load`].
     pub async fn live_state(&mut self) -> Result<&mut State> {
         if self.state.as_deref().is_some_and(State::is_deleted) {
-            (self.state, self.started_over) = (Some(self.manager.state()?.for_request()), true);
+            self.state = Some(Box::new(self.manager.new_state(Owner::Request)?));
+            self.started_over = true;
         }
         self.state().await
     }
 
-    /// Saves the state if the request used it, and lets the plugins add to the response.
-    ///
-    /// The id is sent if the state was written, renamed or deleted. The state stays usable afterwards.
-    pub async fn finish(&mut self, response: &mut impl ResponseParts) -> Result<Saved> {
-        self.save().await?;
-        self.conclude(response)?;
-        Ok(self.saved)
-    }
-
-    /// The second half of [`finish`](Self::finish) alone, for a request that failed or has nothing to save. The visitor
-    /// still learns of what was written or deleted earlier in the request.
-    #[inline]
-    pub fn conclude(&mut self, response: &mut impl ResponseParts) -> Result<()> {
-        self.respond(self.state.as_deref().is_some_and(State::was_written), response)
-    }
-
     /// Whether [`finish`](Self::finish) might call the store or a state's hooks.
-    #[inline]
     pub fn may_save(&self) -> bool {
         self.state.as_deref().is_some_and(|state| {
             state.is_dirty()
@@ -191,15 +219,15 @@ impl Visit {
     #[cfg(feature = "middleware")]
     pub(crate) fn last_flush(&self) -> Option<futures_util::future::BoxFuture<'static, Result<()>>> {
         let manager = (self.state.is_some() && self.manager.flushes_each_request()).then(|| self.manager.clone())?;
-        Some(Box::pin(async move { manager.run(StoreCall::flush()).await.map(drop) }))
+        Some(Box::pin(async move { manager.pipeline().call(StoreCall::flush()).await.map(drop) }))
     }
 
     pub(crate) async fn flush(&self) -> Result<()> {
         if self.manager.flushes_each_request() {
-            let reply = Box::pin(self.manager.run(StoreCall::flush())).await?;
+            let reply = Box::pin(self.manager.pipeline().call(StoreCall::flush())).await?;
             // A logout that is only in the store's buffer has not happened.
             if self.started_over || self.state.as_deref().is_some_and(State::is_deleted) {
-                reply.available().map_err(crate::Error::of_store)?;
+                reply.available().map_err(Error::of_store)?;
             }
         }
         Ok(())

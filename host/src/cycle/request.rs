@@ -4,7 +4,9 @@ use starch_plugin_api as api;
 use starch_plugin_api::wire::code::{hook, http as code};
 use starch_plugin_api::wire::{Answer, Message, Port, Subject, View};
 
-use crate::{Manager, Result, StateId};
+use crate::error::Result;
+use crate::manager::Manager;
+use crate::manager::id::StateId;
 
 /// Each id may cost a read, and a visitor chooses how many to send.
 const MAX_IDS: usize = 4;
@@ -23,9 +25,9 @@ pub trait RequestParts: Sync {
     }
 }
 
-/// What the plugins found in a request.
+/// The ids that the plugins found in a request, and what else they left for its response.
 #[derive(Default)]
-pub(super) struct Arrival {
+pub(super) struct RequestIds {
     first_id: Option<StateId>,
     /// A bit for each plugin that found an id.
     pub finders: u64,
@@ -47,38 +49,33 @@ pub(super) fn bit(position: usize) -> u64 {
     1 << position.min(63)
 }
 
-impl Arrival {
+impl RequestIds {
     /// Has the plugins look at `request`.
-    #[inline]
     pub fn search(&mut self, manager: &Manager, request: &impl RequestParts) -> Result<()> {
         for (position, plugin) in manager.hooks().http.iter().enumerate() {
-            let mut port = RequestPort { manager, request, arrival: self, position };
+            let mut port = RequestPort { manager, request, ids: self, position };
             plugin.ask(Message::new(hook::REQUEST), Port::new(&mut port))?;
         }
         Ok(())
     }
 
-    #[inline]
     pub fn offer(&mut self, id: StateId) {
         if self.first_id.is_none() {
             self.first_id = Some(id);
-        } else if self.ids().count() < MAX_IDS && self.ids().all(|known| *known != id) {
+        } else if self.iter().count() < MAX_IDS && self.iter().all(|known| *known != id) {
             self.extras.get_or_insert_default().ids.push(id);
         }
     }
 
-    #[inline]
-    pub fn ids(&self) -> impl Iterator<Item = &StateId> {
+    pub fn iter(&self) -> impl Iterator<Item = &StateId> {
         self.first_id.iter().chain(self.extras.as_ref().map_or(&[][..], |extras| &extras.ids))
     }
 
     /// The URI that a plugin put in place of the request's.
-    #[inline]
     pub fn uri(&self) -> Option<&str> {
         self.extras.as_ref()?.uri.as_deref()
     }
 
-    #[inline]
     pub fn notes(&self) -> &[(usize, String)] {
         self.extras.as_ref().map_or(&[], |extras| &extras.notes)
     }
@@ -87,7 +84,7 @@ impl Arrival {
 struct RequestPort<'a, R> {
     manager: &'a Manager,
     request: &'a R,
-    arrival: &'a mut Arrival,
+    ids: &'a mut RequestIds,
     position: usize,
 }
 
@@ -95,7 +92,7 @@ impl<R: RequestParts> Subject for RequestPort<'_, R> {
     fn read(&self, code: u32, name: &str, index: u64) -> Option<View<'_>> {
         match code {
             code::HEADER => self.request.header(name, index as usize).map(View::of_bytes),
-            code::URI => Some(View::of_text(self.arrival.uri().unwrap_or_else(|| self.request.uri()))),
+            code::URI => Some(View::of_text(self.ids.uri().unwrap_or_else(|| self.request.uri()))),
             code::FORM => self.request.form().map(View::of_bytes),
             _ => None,
         }
@@ -105,13 +102,13 @@ impl<R: RequestParts> Subject for RequestPort<'_, R> {
         match message.code() {
             code::OFFER_ID => {
                 if let Some(id) = self.manager.id_of(message.text()) {
-                    self.arrival.offer(id);
-                    self.arrival.finders |= bit(self.position);
+                    self.ids.offer(id);
+                    self.ids.finders |= bit(self.position);
                 }
             }
-            code::SET_URI => self.arrival.extras.get_or_insert_default().uri = Some(message.text().to_owned()),
+            code::SET_URI => self.ids.extras.get_or_insert_default().uri = Some(message.text().to_owned()),
             code::SET_NOTE => {
-                self.arrival.extras.get_or_insert_default().notes.push((self.position, message.text().to_owned()))
+                self.ids.extras.get_or_insert_default().notes.push((self.position, message.text().to_owned()))
             }
             _ => return Err(message.unsupported()),
         }

@@ -1,12 +1,16 @@
 //! The second half of the cycle: the plugins add to a response.
 
-use starch_plugin_api as api;
 use starch_plugin_api::wire::code::{hook, http as code};
 use starch_plugin_api::wire::{Answer, Message, Port, Subject, View};
+use starch_plugin_api::{self as api, IdChange};
 
 use super::Visit;
+use super::cookie::{Standing, cookie_for};
 use super::request::bit;
-use crate::{Result, Saved, State, StateId};
+use crate::error::Result;
+use crate::manager::id::StateId;
+use crate::state::State;
+use crate::state::status::Saved;
 
 /// What plugins may see and change of a response. Names and values that are passed in are valid in HTTP.
 pub trait ResponseParts: Send + Sync {
@@ -24,15 +28,33 @@ pub trait ResponseParts: Send + Sync {
 }
 
 impl Visit {
-    /// Runs the plugins' response hooks. `sends_id` says whether the visitor is to be told the id of a stored state.
-    pub(crate) fn respond(&mut self, sends_id: bool, response: &mut impl ResponseParts) -> Result<()> {
-        let flags = match &self.state {
-            None if self.arrival.notes().is_empty() => return Ok(()),
-            None => 0,
-            Some(state) if sends_id && self.can_send(state) => code::USED_STATE | code::SEND_ID,
-            Some(state) if state.is_deleted() || self.started_over => code::USED_STATE | code::FORGET_ID,
-            Some(_) => code::USED_STATE,
-        };
+    /// Saves the state if the request used it, and lets the plugins add to the response.
+    ///
+    /// The id is sent if the state was written, renamed or deleted. The state stays usable afterwards.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`State::save`] and [`conclude`](Self::conclude).
+    pub async fn finish(&mut self, response: &mut impl ResponseParts) -> Result<Saved> {
+        self.save().await?;
+        self.conclude(response).map(|()| self.saved)
+    }
+
+    /// The second half of [`finish`](Self::finish) alone, for a request that failed or has nothing to save. The visitor
+    /// still learns of what was written or deleted earlier in the request.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Plugin`](crate::Error::Plugin) if a plugin fails.
+    pub fn conclude(&mut self, response: &mut impl ResponseParts) -> Result<()> {
+        let flags =
+            match self.state.as_deref().map(|state| cookie_for(self.standing(state), self.saved, self.started_over)) {
+                None if self.ids.notes().is_empty() => return Ok(()),
+                None => 0,
+                Some(IdChange::Send) => code::USED_STATE | code::SEND_ID,
+                Some(IdChange::Forget) => code::USED_STATE | code::FORGET_ID,
+                Some(_) => code::USED_STATE,
+            };
         let mut wants_body = 0;
         for (position, plugin) in self.manager.hooks().http.iter().enumerate() {
             let mut port = ResponsePort { visit: self, response, position, flags, wants_body: false, body: None };
@@ -51,50 +73,47 @@ impl Visit {
     }
 
     /// After [`finish`](Self::finish): whether a plugin asked to rewrite the response's body.
-    #[inline]
     pub fn wants_body(&self) -> bool {
         self.wants_body != 0
     }
 
-    /// The body as those plugins rewrite it, or `None` if it stays. The adapter corrects `Content-Length`.
+    /// The body as the plugins that asked for it rewrite it, or `None` if it stays. The adapter corrects `Content-Length`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Plugin`](crate::Error::Plugin) if a plugin fails.
     pub fn rewrite_body(&self, response: &mut impl ResponseParts, body: &[u8]) -> Result<Option<Vec<u8>>> {
-        let (flags, mut rewritten) = (if self.state.is_some() { code::USED_STATE } else { 0 }, None::<Vec<u8>>);
+        let flags = if self.state.is_some() { code::USED_STATE } else { 0 };
+        let mut rewritten = None::<Vec<u8>>;
         for (position, plugin) in self.manager.hooks().http.iter().enumerate() {
             if self.wants_body & bit(position) != 0 {
                 let mut port = ResponsePort { visit: self, response, position, flags, wants_body: true, body: None };
-                plugin.ask(
-                    Message::new(hook::BODY).with_bytes(rewritten.as_deref().unwrap_or(body)),
-                    Port::new(&mut port),
-                )?;
+                let message = Message::new(hook::BODY).with_bytes(rewritten.as_deref().unwrap_or(body));
+                plugin.ask(message, Port::new(&mut port))?;
                 rewritten = port.body.or(rewritten);
             }
         }
         Ok(rewritten)
     }
 
-    fn came_with(&self, state: &State) -> bool {
-        self.arrival.ids().any(|id| id == state.stored_id())
-    }
-
-    /// Whether the store has it, be it under the id that a failed request meant to replace.
-    fn is_stored(&self, state: &State) -> bool {
-        state.in_store() || (!state.is_deleted() && !state.is_gone() && (state.was_written() || self.came_with(state)))
-    }
-
-    /// A degraded save sends nothing, unless an earlier write left the visitor with an id that opens nothing.
-    fn can_send(&self, state: &State) -> bool {
-        self.is_stored(state) && (self.saved != Saved::Degraded || (state.was_written() && !self.came_with(state)))
+    /// A state counts as stored even under the id that a failed request meant to replace.
+    fn standing(&self, state: &State) -> Standing {
+        let is_carried = self.ids.iter().any(|id| id == state.stored_id());
+        match (state.was_written(), is_carried) {
+            _ if state.is_deleted() => Standing::Deleted,
+            _ if state.is_gone() => Standing::Unstored,
+            (true, true) => Standing::Rewritten,
+            (true, false) => Standing::Issued,
+            (false, false) if state.in_store() => Standing::Named,
+            (false, false) if !state.is_degraded() => Standing::Unstored,
+            (false, _) => Standing::Read,
+        }
     }
 
     /// The id that the visitor goes on with.
-    fn carried_id(&self) -> Option<&str> {
-        match &self.state {
-            Some(state) => {
-                let is_kept = self.is_stored(state) || (state.is_degraded() && !state.is_deleted());
-                is_kept.then(|| state.stored_id().as_str())
-            }
-            None => self.arrival.ids().next().map(StateId::as_str),
-        }
+    fn carried_id(&self) -> Option<&StateId> {
+        let Some(state) = &self.state else { return self.ids.iter().next() };
+        (!matches!(self.standing(state), Standing::Unstored | Standing::Deleted)).then(|| state.stored_id())
     }
 }
 
@@ -109,12 +128,7 @@ struct ResponsePort<'a, R> {
 
 impl<R: ResponseParts> ResponsePort<'_, R> {
     fn note(&self) -> Option<&str> {
-        self.visit
-            .arrival
-            .notes()
-            .iter()
-            .find(|(position, _)| *position == self.position)
-            .map(|(_, note)| note.as_str())
+        self.visit.ids.notes().iter().find(|(position, _)| *position == self.position).map(|(_, note)| note.as_str())
     }
 
     fn vary(&mut self, name: &str) {
@@ -144,10 +158,10 @@ impl<R: ResponseParts> Subject for ResponsePort<'_, R> {
         let visit = self.visit;
         match code {
             code::FLAGS => {
-                let is_elsewhere = visit.arrival.finders & !bit(self.position) != 0;
+                let is_elsewhere = visit.ids.finders & !bit(self.position) != 0;
                 Some(View::of_number(self.flags | if is_elsewhere { code::FOUND_ELSEWHERE } else { 0 }))
             }
-            code::ID => visit.carried_id().map(View::of_text),
+            code::ID => visit.carried_id().map(|id| View::of_text(id.as_str())),
             code::EXPIRES => {
                 let expires =
                     visit.state.as_ref().map_or_else(|| visit.manager.expires(), |state| state.known_expires());

@@ -7,12 +7,11 @@ use starch_plugin_api::wire::Message;
 use starch_plugin_api::wire::code::module;
 use starch_plugin_api::{OptionSpec, StoreHandle};
 
-use super::Factory;
-use super::plugins::Creation;
 use super::services::Services;
+use super::{Factory, lock};
 use crate::config::{Table, child};
-use crate::loader::{Family, Library, stem};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
+use crate::loader::{Family, Library, LoadError, stem};
 
 const MAX_ALIASES: usize = 8;
 
@@ -37,27 +36,40 @@ impl Factory {
         for _ in 0..MAX_ALIASES {
             let checked = self.options(&[class_spec()], table, at).await?;
             let name = checked.get("class").and_then(Value::as_str).unwrap_or_default();
-            if let Some((name, store)) = self.additions.stores.iter().find(|(own, _)| stem(own) == stem(name)) {
-                return Ok(Class::Own(name.clone(), store.clone()));
+            if let Some(own) = self.own_store(name) {
+                return Ok(own);
             }
             let place = self.document.place(&child(at, "class"));
-            let library = self.loader().load(Family::Store, name, &place).map_err(|problem| {
- // A store may hand its calls on to an object of the program, which is not there when the command runs.
- let own = "or have the program register it, with `Builder::store` or as a [models.NAME] of `Builder::store_model`";
- let may_be_own = is_within && !name.contains("::");
- Error::Config(if may_be_own { format!("{problem}\n  {own}") } else { problem }) })?;
+            let loaded = self.loader().load(Family::Store, name, &place);
+            let library = loaded.map_err(|error| self.explain_missing(name, &error, is_within))?;
             if !library.descriptor.is_alias {
                 return Ok(Class::Library(library));
             }
             let specs = &library.descriptor.options;
             let options = self.options(specs, table, at).await?;
-            let (message, services) = (Message::new(module::CREATE_STORE), Services::new(self, library.name()));
-            let creation = Creation { library: &library, message, specs, options: &options, at, services, next: None };
-            let named: Table =
-                serde_json::from_str(self.create(creation).await?.text()).map_err(|e| self.wrong(at, e))?;
+            let message = Message::new(module::CREATE_STORE);
+            let named = self.create(&library, message, &options, at, Services::new(self, &library), None).await?;
+            let named: Table = serde_json::from_str(named.text()).map_err(|error| self.error_at(at, error))?;
             table.retain(|key, _| specs.iter().all(|spec| spec.name != *key));
             table.extend(named);
         }
-        Err(self.wrong(&child(at, "class"), "its aliases form a cycle"))
+        Err(self.error_at(&child(at, "class"), "its aliases form a cycle"))
+    }
+
+    fn own_store(&self, name: &str) -> Option<Class> {
+        let models = lock(&self.model_stores).clone().into_iter().filter_map(|(name, store)| Some((name, store?)));
+        let (name, store) = models.chain(self.additions.stores.clone()).find(|(own, _)| stem(own) == stem(name))?;
+        Some(Class::Own(name, store))
+    }
+
+    /// A store may hand its calls on to an object of the program, which is not there when the command runs.
+    fn explain_missing(&self, name: &str, error: &LoadError, is_within: bool) -> Error {
+        if matches!(error, LoadError::NotFound(_)) && lock(&self.model_stores).contains_key(name) {
+            let remedy = "only a program that registers its class with `store_model` can run this config";
+            return self.error_at(&child("models", name), format_args!("this model is used as a store\n  {remedy}"));
+        }
+        let own =
+            "or have the program register it, with `Builder::store` or as a [models.NAME] of `Builder::store_model`";
+        Error::Config(if is_within && !name.contains("::") { format!("{error}\n  {own}") } else { error.to_string() })
     }
 }

@@ -4,10 +4,9 @@ use starch_plugin_api::{OptionSpec, Options};
 
 use super::Factory;
 use super::options::PATH_KEY;
-use crate::config::{ServiceOptions, StoreOptions, Table, child, nearest};
-use crate::error::quoted;
+use crate::config::{ManagerOptions, ServiceOptions, StoreOptions, Table, child, nearest};
+use crate::error::{Error, Result, quoted};
 use crate::loader::{Family, Library};
-use crate::{Error, Result};
 
 fn declares(specs: &[OptionSpec], key: &str) -> bool {
     specs.iter().any(|spec| spec.name == key)
@@ -28,6 +27,17 @@ impl Factory {
         let within = if at.is_empty() { String::new() } else { format!(" in {}", at.escape_debug()) };
         let place = self.document.place(&child(at, key));
         Err(Error::Config(format!("unknown key {}{within}{place}\n  {hint}", quoted(key))))
+    }
+
+    /// The options that may stand at the top level: the manager's, and those of the plugins and proxies in use.
+    pub(super) fn top_level_specs(&self) -> Vec<OptionSpec> {
+        let mut specs = ManagerOptions::specs();
+        for library in self.plugins().iter().chain(&self.named_proxies()) {
+            specs.extend(library.descriptor.options.iter().cloned());
+            let of_stores = library.descriptor.wrapper.iter().flat_map(|wrapper| &wrapper.options);
+            specs.extend(of_stores.filter(|spec| spec.top_level).cloned());
+        }
+        specs
     }
 
     fn where_it_belongs(&self, key: &str, at: &str) -> Option<String> {

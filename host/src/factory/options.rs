@@ -8,8 +8,7 @@ use starch_plugin_api::{OptionKind, OptionSpec};
 
 use super::Factory;
 use crate::config::{Table, child, convert, parse_structure};
-use crate::error::quoted;
-use crate::{Error, Result};
+use crate::error::{Error, Result, quoted};
 
 /// The key under which a store's table carries its own path through a plugin, for errors about it.
 pub const PATH_KEY: &str = "&at";
@@ -33,7 +32,9 @@ impl Factory {
                 }
                 None if spec.required => {
                     let expected = convert::expectation(&spec.kind);
-                    return Err(self.wrong(&path, format_args!("this is required; give {expected}\n  {}", spec.help)));
+                    return Err(
+                        self.error_at(&path, format_args!("this is required; give {expected}\n  {}", spec.help))
+                    );
                 }
                 None => {}
             }
@@ -50,7 +51,7 @@ impl Factory {
     ) -> BoxFuture<'a, Result<Value>> {
         Box::pin(async move {
             if at.matches(['.', '[']).count() > MAX_DEPTH {
-                return Err(self.wrong(&at, format_args!("this nests deeper than {MAX_DEPTH} levels")));
+                return Err(self.error_at(&at, format_args!("this nests deeper than {MAX_DEPTH} levels")));
             }
             let value = self.resolve(value, &at).await?;
             match (kind, value) {
@@ -117,7 +118,7 @@ impl Factory {
         match self.spelled_out(value, at, Value::is_object) {
             Value::Object(table) => Ok(table),
             Value::String(_) if self.is_proxied(at) => {
-                Err(self.wrong(at, "must be a table, but the proxy's text is not one in TOML or JSON"))
+                Err(self.error_at(at, "must be a table, but the proxy's text is not one in TOML or JSON"))
             }
             other => Err(self.mismatch(&OptionKind::Table(Vec::new()), &other, at, true)),
         }
@@ -137,6 +138,6 @@ impl Factory {
             Value::String(text) => format!(", not {}", quoted(text)),
             other => format!(", not {other}"),
         };
-        self.wrong(at, format_args!("must be {}{found}", convert::expectation(kind)))
+        self.error_at(at, format_args!("must be {}{found}", convert::expectation(kind)))
     }
 }

@@ -2,19 +2,14 @@
 
 use std::sync::Arc;
 
-use futures_util::future::BoxFuture;
 use serde_json::Value;
 use starch_plugin_api::wire::code::{hook, role};
 use starch_plugin_api::wire::{Message, Port};
 use starch_plugin_api::{self as api, OptionKind};
 
-use super::hooks::role_of;
 use super::{Factory, lock};
-use crate::Result;
+use crate::error::Result;
 use crate::loader::{Family, Library, stem};
-
-/// A proxy of the embedding program: method and arguments in, value out.
-pub type OwnProxy = Box<dyn Fn(String, Vec<Value>) -> BoxFuture<'static, api::Result<Value>> + Send + Sync>;
 
 /// How often a proxy may answer with another proxy.
 const MAX_HOPS: usize = 8;
@@ -29,17 +24,17 @@ impl Factory {
         for _ in 0..MAX_HOPS {
             let Some(parts) = parts(&value) else { return Ok(value) };
             let [Value::String(package), Value::String(method), args @ ..] = parts else {
-                return Err(self.wrong(at, r#"a proxy is ["&proxy", PACKAGE, METHOD, ARGS...]"#));
+                return Err(self.error_at(at, r#"a proxy is ["&proxy", PACKAGE, METHOD, ARGS...]"#));
             };
             let mut resolved = Vec::new();
             for (index, arg) in args.iter().enumerate() {
                 resolved.push(self.value(&OptionKind::Any, arg.clone(), format!("{at}[{}]", index + 3), false).await?);
             }
             let answer = self.ask_proxy(package, method, resolved, at).await?;
-            value = answer.map_err(|error| self.wrong(at, format_args!("the proxy {package} failed: {error}")))?;
+            value = answer.map_err(|error| self.error_at(at, format_args!("the proxy {package} failed: {error}")))?;
             lock(&self.proxied).insert(at.to_owned());
         }
-        Err(self.wrong(at, "its proxy keeps answering with another proxy"))
+        Err(self.error_at(at, "its proxy keeps answering with another proxy"))
     }
 
     async fn ask_proxy(
@@ -52,8 +47,8 @@ impl Factory {
         if let Some((_, proxy)) = self.additions.proxies.iter().find(|(name, _)| stem(name) == stem(package)) {
             return Ok(proxy(method.to_owned(), args).await);
         }
-        let library = self.loader().load(Family::Proxy, package, "").map_err(|reason| self.wrong(at, reason))?;
-        let proxy = role_of(&library, &self.instance(&library).await?.0, role::PROXY)?;
+        let library = self.loader().load(Family::Proxy, package, "").map_err(|reason| self.error_at(at, reason))?;
+        let proxy = library.role(&self.instance(&library).await?.0, role::PROXY)?;
         let args = Value::Array(args).to_string();
         let answer = proxy.run(Message::new(hook::RESOLVE).with_name(method).with_text(&args), Port::none()).await;
         Ok(answer.and_then(|answer| Ok(serde_json::from_str(answer.text())?)))
@@ -69,7 +64,8 @@ impl Factory {
 
     /// The libraries of the proxies that the config uses, whose options stand at the top level too.
     pub(super) fn named_proxies(&self) -> Vec<Arc<Library>> {
-        let (top, mut packages) = (self.top(), Vec::new());
+        let top = self.top();
+        let mut packages = Vec::new();
         let mut pending: Vec<&Value> = top.values().collect();
         while let Some(value) = pending.pop() {
             packages.extend(parts(value).and_then(|parts| parts.first()?.as_str()));

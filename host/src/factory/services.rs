@@ -1,43 +1,31 @@
 //! The host's side of `plugin_api::Host`.
 
-use std::sync::{Arc, Mutex, OnceLock, Weak};
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::sync::{Arc, Mutex, Weak};
 
 use starch_plugin_api::wire::code::host;
 use starch_plugin_api::wire::{Answer, Context, Message, Object, Port};
-use starch_plugin_api::{self as api, Reply, StoreCall, StoreHandle, WrappedStore};
+use starch_plugin_api::{self as api, Reply, StoreCall, WrappedStore};
 use tracing::Level;
 
-use super::stores::Position;
-use super::{Factory, StoreNode, lock};
-use crate::Error;
-use crate::config::{Secrets, read_text};
-use crate::error::one_line;
+use super::{Factory, lock};
+use crate::config::{Table, read_text};
+use crate::error::{Error, one_line};
+use crate::loader::Library;
+use crate::pipeline::environment::Environment;
+use crate::pipeline::parts::StoreNode;
 
-pub type Clock = Box<dyn Fn() -> SystemTime + Send + Sync>;
-
-/// What plugins still need once the factory is gone.
-pub struct Environment {
-    pub secrets: Secrets,
-    clock: Option<Clock>,
-    /// Weak, because the store's plugins hold this environment.
-    root: OnceLock<Weak<StoreHandle>>,
-}
-
-impl Environment {
-    pub(super) fn new(clock: Option<Clock>) -> Self {
-        Self { secrets: Secrets::default(), clock, root: OnceLock::new() }
-    }
-
-    pub(super) fn bind(&self, root: &Arc<StoreHandle>) {
-        self.root.get_or_init(|| Arc::downgrade(root));
-    }
-
-    /// The time since the epoch.
-    #[inline]
-    pub fn now(&self) -> Duration {
-        self.clock.as_ref().map_or_else(SystemTime::now, |clock| clock()).duration_since(UNIX_EPOCH).unwrap_or_default()
-    }
+/// Where a store stands.
+#[derive(Clone)]
+pub(super) enum Position {
+    Root,
+    /// In the store at `at`, from which it has `inherited` options.
+    Within {
+        at: String,
+        inherited: Table,
+        depth: usize,
+    },
+    /// Opened by a plugin for its own use.
+    Alone,
 }
 
 /// The host, for one store or plugin.
@@ -47,17 +35,17 @@ pub(super) struct Services {
     environment: Arc<Environment>,
     context: Context,
     /// Where the stores that it opens stand.
-    position: Position,
-    opened: Arc<Mutex<Vec<StoreNode>>>,
+    pub position: Position,
+    pub opened: Arc<Mutex<Vec<StoreNode>>>,
     /// Why it could not open a store. This error says more than the one that the plugin makes of it.
-    failure: Arc<Mutex<Option<Error>>>,
+    pub failure: Arc<Mutex<Option<Error>>>,
 }
 
 impl Services {
-    pub fn new(factory: &Arc<Factory>, name: &str) -> Self {
+    pub fn new(factory: &Arc<Factory>, library: &Library) -> Self {
         let (namespace, key_separator) = factory.keys.get().cloned().unwrap_or_default();
         Self {
-            name: name.to_owned(),
+            name: library.name().to_owned(),
             factory: Arc::downgrade(factory),
             environment: factory.environment.clone(),
             context: Context { config_dir: factory.document.dir.clone(), namespace, key_separator, wrapped: None },
@@ -67,23 +55,11 @@ impl Services {
         }
     }
 
-    pub fn wrapping(mut self, name: &str, has_sub_stores: bool) -> Self {
-        let mut wrapped = WrappedStore::default();
-        (wrapped.name, wrapped.has_sub_stores) = (name.trim_start_matches(':').to_owned(), has_sub_stores);
-        self.context.wrapped = Some(wrapped);
+    pub fn wrapping(mut self, store: &StoreNode) -> Self {
+        let wrapped: &mut WrappedStore = self.context.wrapped.get_or_insert_default();
+        wrapped.name = store.part.name.trim_start_matches(':').to_owned();
+        wrapped.has_sub_stores = !store.sub_stores.is_empty();
         self
-    }
-
-    pub fn opening_at(self, position: Position) -> Self {
-        Self { position, ..self }
-    }
-
-    pub fn opened(&self) -> Arc<Mutex<Vec<StoreNode>>> {
-        self.opened.clone()
-    }
-
-    pub fn failure(&self) -> Arc<Mutex<Option<Error>>> {
-        self.failure.clone()
     }
 
     fn clean(&self, text: &str) -> String {
@@ -91,12 +67,12 @@ impl Services {
     }
 
     fn log(&self, level: u64, text: &str) {
-        let (plugin, line) = (&self.name, self.clean(text));
+        let line = format!("{}: {}", self.name, self.clean(text));
         match level {
-            1 => tracing::error!(target: "starch::plugin", "{plugin}: {line}"),
-            2 => tracing::warn!(target: "starch::plugin", "{plugin}: {line}"),
-            3 => tracing::info!(target: "starch::plugin", "{plugin}: {line}"),
-            _ => tracing::debug!(target: "starch::plugin", "{plugin}: {line}"),
+            1 => tracing::error!(target: "starch::plugin", "{line}"),
+            2 => tracing::warn!(target: "starch::plugin", "{line}"),
+            3 => tracing::info!(target: "starch::plugin", "{line}"),
+            _ => tracing::debug!(target: "starch::plugin", "{line}"),
         }
     }
 

@@ -7,52 +7,28 @@ use starch_plugin_api::wire::code::module;
 use starch_plugin_api::wire::{Answer, Message, WrapperSpec};
 use starch_plugin_api::{Capabilities, OptionSpec, Options, StoreConfig, StoreHandle};
 
-use super::backend::Backend;
 use super::class::{Class, class_spec};
 use super::options::PATH_KEY;
-use super::plugins::{Creation, object_of};
-use super::services::Services;
-use super::{Factory, Meter, Part, StoreNode, lock, typed};
+use super::services::{Position, Services};
+use super::{Factory, lock, typed};
 use crate::config::{StoreOptions, Table};
+use crate::error::{Error, Result};
 use crate::loader::Library;
-use crate::{Error, Result};
+use crate::pipeline::backend::Backend;
+use crate::pipeline::parts::{Part, StoreNode};
 
 const MAX_NESTING: usize = 16;
 
-/// Where a store stands.
-#[derive(Clone)]
-pub(super) enum Position {
-    Root,
-    /// In the store at `at`, from which it has `inherited` options.
-    Within {
-        at: String,
-        inherited: Table,
-        depth: usize,
-    },
-    /// Opened by a plugin for its own use.
-    Alone,
-}
-
-fn table_of(config: &StoreConfig) -> Result<Table> {
+pub(super) fn table_of(config: &StoreConfig) -> Result<Table> {
     serde_json::to_value(config).and_then(serde_json::from_value).map_err(|error| Error::Config(error.to_string()))
 }
 
 fn store_of(library: &Library, answer: Answer) -> Result<StoreHandle> {
     let capabilities = Capabilities::from_bits(answer.number());
-    Ok(StoreHandle::from_parts(object_of(library, answer)?, capabilities))
+    Ok(StoreHandle::from_parts(library.object_in(answer)?, capabilities))
 }
 
 impl Factory {
-    pub(super) async fn root_separator(self: &Arc<Self>, config: &StoreConfig) -> Result<String> {
-        let checked = self.options(&StoreOptions::specs(), &table_of(config)?, "store").await?;
-        Ok(typed::<StoreOptions>(checked)?.key_separator)
-    }
-
-    pub(super) async fn root_store(self: &Arc<Self>, config: &StoreConfig) -> Result<(Arc<StoreHandle>, StoreNode)> {
-        let node = self.store(table_of(config)?, &Position::Root).await?;
-        Ok((Arc::new(node.wrapped.clone()), node))
-    }
-
     pub(super) fn store<'a>(
         self: &'a Arc<Self>,
         mut table: Table,
@@ -63,12 +39,9 @@ impl Factory {
                 Position::Within { at, inherited, depth } => (at.as_str(), inherited.clone(), *depth),
                 _ => ("", Table::new(), 0),
             };
-            let at = table
-                .remove(PATH_KEY)
-                .and_then(|at| at.as_str().map(str::to_owned))
-                .unwrap_or_else(|| parent.to_owned());
+            let at = table.remove(PATH_KEY).as_ref().and_then(|at| at.as_str()).unwrap_or(parent).to_owned();
             if depth > MAX_NESTING {
-                return Err(self.wrong(&at, format_args!("stores nest deeper than {MAX_NESTING} levels")));
+                return Err(self.error_at(&at, format_args!("stores nest deeper than {MAX_NESTING} levels")));
             }
             let class = self.follow_aliases(&mut table, &at, depth > 0).await?;
             let own_specs = match &class {
@@ -95,8 +68,11 @@ impl Factory {
     fn wrappers(&self, position: &Position) -> impl Iterator<Item = (&Library, &WrapperSpec)> {
         let wrappers =
             self.plugins().iter().filter_map(|library| Some((&**library, library.descriptor.wrapper.as_ref()?)));
-        let (is_root, is_alone) = (matches!(position, Position::Root), matches!(position, Position::Alone));
-        wrappers.filter(move |(_, wrapper)| is_root || !(is_alone || wrapper.root_only))
+        wrappers.filter(move |(_, wrapper)| match position {
+            Position::Root => true,
+            Position::Within { .. } => !wrapper.root_only,
+            Position::Alone => false,
+        })
     }
 
     /// The checked options, and those that sub-stores inherit.
@@ -133,54 +109,35 @@ impl Factory {
         below: Position,
     ) -> Result<StoreNode> {
         let host_specs = StoreOptions::specs();
-        let (store, part, sub_stores, is_composite) = match class {
-            Class::Own(name, store) => (store, Part::of_program(name, &host_specs, checked), Vec::new(), false),
-            Class::Library(library) => {
-                let (specs, services) =
-                    (&library.descriptor.options, Services::new(self, library.name()).opening_at(below));
-                let (message, options, opened) =
-                    (Message::new(module::CREATE_STORE), &pick(specs, checked), services.opened());
-                let answer = self
-                    .create(Creation { library: &library, message, specs, options, at: &at, services, next: None })
-                    .await?;
-                let part = Part::of_library(&library, &[specs.as_slice(), &host_specs].concat(), checked);
-                (
-                    store_of(&library, answer)?,
-                    part,
-                    std::mem::take(&mut *lock(&opened)),
-                    library.descriptor.is_composite,
-                )
+        let library = match class {
+            Class::Own(name, store) => {
+                let node = StoreNode::new(at, Part::of_program(name, &host_specs, checked), store);
+                return self.behind_backend(node, checked);
             }
+            Class::Library(library) => library,
         };
-        let meter = (self.additions.metered && !is_composite).then(Arc::<Meter>::default);
-        let backend = if is_composite {
-            None
-        } else {
-            let options: StoreOptions = typed(checked.clone())?;
-            let is_as_joined = self.keys.get().is_some_and(|(_, separator)| *separator == options.key_separator);
-            let separator = (!is_as_joined).then_some(options.key_separator);
-            let max_expires = options.max_expires.filter(|_| !self.additions.uncapped).unwrap_or_default();
-            Some(Backend::around(
-                store.clone(),
-                &part.name,
-                max_expires,
-                separator,
-                meter.clone(),
-                self.environment.clone(),
-            ))
-        };
-        let bare = backend.as_ref().map_or(store, Backend::handle);
-        Ok(StoreNode {
-            at,
-            part,
-            wrapped: bare.clone(),
-            bare,
-            unwrapped: backend,
-            meter,
-            sub_stores,
-            wrappers: Vec::new(),
-            transforms: Vec::new(),
-        })
+        let specs = &library.descriptor.options;
+        let mut services = Services::new(self, &library);
+        services.position = below;
+        let opened = services.opened.clone();
+        let message = Message::new(module::CREATE_STORE);
+        let answer = self.create(&library, message, &pick(specs, checked), &at, services, None).await?;
+        let part = Part::of_library(&library, &[specs.as_slice(), &host_specs].concat(), checked);
+        let mut node = StoreNode::new(at, part, store_of(&library, answer)?);
+        node.sub_stores.append(&mut lock(&opened));
+        if library.descriptor.is_composite { Ok(node) } else { self.behind_backend(node, checked) }
+    }
+
+    /// Puts the host's guarantees in front of a store that keeps records itself.
+    fn behind_backend(&self, node: StoreNode, checked: &Table) -> Result<StoreNode> {
+        let StoreOptions { max_expires, key_separator } = typed(checked.clone())?;
+        let max_expires = max_expires.filter(|_| !self.additions.uncapped).unwrap_or_default();
+        let separator = Some(key_separator).filter(|own| self.keys.get().is_none_or(|(_, root)| root != own));
+        let meter = self.additions.metered.then(Arc::default);
+        let environment = self.environment.clone();
+        let backend = Backend::around(node.bare, &node.part.name, max_expires, separator, meter.clone(), environment);
+        let bare = backend.handle();
+        Ok(StoreNode { wrapped: bare.clone(), bare, unwrapped: Some(backend), meter, ..node })
     }
 
     async fn wrap(
@@ -190,7 +147,7 @@ impl Factory {
         wrapper: &WrapperSpec,
         checked: &Table,
     ) -> Result<()> {
-        let (specs, options) = (&wrapper.options, &pick(&wrapper.options, checked));
+        let options = &pick(&wrapper.options, checked);
         if wrapper.root_only {
             node.transforms.push((library.name().to_owned(), options.clone()));
             if self.additions.beneath_transforms {
@@ -198,13 +155,13 @@ impl Factory {
             }
         }
         let message = Message::new(module::WRAP_STORE).with_number(node.wrapped.capabilities().bits());
-        let services = Services::new(self, library.name()).wrapping(&node.part.name, !node.sub_stores.is_empty());
+        let services = Services::new(self, library).wrapping(node);
         let next = Some(node.wrapped.object().clone());
-        let answer = self.create(Creation { library, message, specs, options, at: &node.at, services, next }).await?;
+        let answer = self.create(library, message, options, &node.at, services, next).await?;
         node.wrapped = store_of(library, answer)?;
         // A plugin with nothing to do for this store hands it back as it is.
         node.unwrapped.take_if(|_| !node.wrapped.object().is(node.bare.object()));
-        node.wrappers.push(Part::of_library(library, specs, options));
+        node.wrappers.push(Part::of_library(library, &wrapper.options, options));
         Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! Whether two pieces of JSON say the same.
 
-use super::{Index, scan};
+use super::index::Index;
+use super::scan;
 
 /// Each level of a comparison reads its text again, so deeper values count as different unless their text is the same.
 const MAX_DEPTH: usize = 16;

@@ -33,12 +33,10 @@ pub struct Member<'a> {
 }
 
 impl Entry {
-    #[inline]
     fn key<'a>(&'a self, text: &'a str) -> &'a str {
         self.decoded.as_deref().unwrap_or_else(|| &text[self.span.key + 1..self.span.key_end - 1])
     }
 
-    #[inline]
     fn has_key(&self, text: &str, key: &str) -> bool {
         match &self.decoded {
             Some(decoded) => **decoded == *key,
@@ -55,10 +53,11 @@ impl Index {
     pub fn new(text: &str, max_depth: usize) -> Result<Self, Fault> {
         let bytes = text.as_bytes();
         let (b'{', start) = scan::token(bytes, 0) else {
-            return super::check(text, max_depth).and(Err(Fault::NotAnObject));
+            return scan::check(text, max_depth).and(Err(Fault::NotAnObject));
         };
         let mut index = Self { entries: Vec::with_capacity(12), positions: None };
-        let (mut seen, mut bad_key) = (0, None);
+        let mut seen = 0;
+        let mut bad_key = None;
         let scanned = scan::object(bytes, start, max_depth, |span, has_escapes| {
             // A key whose bit is still free repeats none before it. That is most keys, and spares them a search.
             let bit = 1u64 << ((span.key_end - span.key + 5 * usize::from(bytes[span.key + 1])) % 64);
@@ -94,7 +93,6 @@ impl Index {
         Ok(())
     }
 
-    #[inline]
     fn position(&self, text: &str, key: &str) -> Option<usize> {
         match &self.positions {
             Some(positions) => positions.get(key).copied(),
@@ -103,14 +101,12 @@ impl Index {
     }
 
     /// The JSON of the member `key`.
-    #[inline]
     pub fn get<'a>(&self, text: &'a str, key: &str) -> Option<&'a str> {
         let span = self.entries[self.position(text, key)?].span;
         Some(&text[span.value..span.end])
     }
 
     /// The members, in the order of the text.
-    #[inline]
     pub fn members<'a>(&'a self, text: &'a str) -> impl ExactSizeIterator<Item = Member<'a>> {
         self.entries.iter().map(move |entry| Member {
             key: entry.key(text),

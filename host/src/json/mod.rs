@@ -29,14 +29,12 @@ pub(crate) struct ObjectWriter {
 
 impl ObjectWriter {
     /// Starts one at the end of `text`, with room for `bytes` more.
-    #[inline]
     pub fn after(mut text: String, bytes: usize) -> Self {
         text.reserve(bytes);
         text.push('{');
         Self { text, is_empty: true }
     }
 
-    #[inline]
     fn separate(&mut self) {
         if !std::mem::take(&mut self.is_empty) {
             self.text.push(',');
@@ -57,13 +55,11 @@ impl ObjectWriter {
     }
 
     /// Copies a member of another object.
-    #[inline]
     pub fn copy(&mut self, member: &Member<'_>) {
         self.separate();
         self.text.push_str(member.source);
     }
 
-    #[inline]
     pub fn finish(mut self) -> String {
         self.text.push('}');
         self.text

@@ -61,15 +61,7 @@ impl Family {
     pub fn file_name(self, name: &str) -> String {
         let name = name.trim();
         let absolute = if name.starts_with("::") { format!("starch_{self}{name}") } else { name.to_owned() };
-        let (mut snake, mut previous) = (String::new(), ' ');
-        for letter in absolute.replace("::", "_").chars() {
-            if letter.is_uppercase() && previous.is_lowercase() {
-                snake.push('_');
-            }
-            snake.extend(letter.to_lowercase());
-            previous = letter;
-        }
-        format!("{DLL_PREFIX}{}{DLL_SUFFIX}", snake.escape_debug())
+        format!("{DLL_PREFIX}{}{DLL_SUFFIX}", snake_case(&absolute.replace("::", "_")).escape_debug())
     }
 
     /// A name that finds the file at `path`, if its name says that it is of this family.
@@ -90,4 +82,14 @@ impl fmt::Display for Family {
             Self::Proxy => "proxy",
         })
     }
+}
+
+/// `KeyVault` as `key_vault`.
+pub fn snake_case(name: &str) -> String {
+    let mut snake = String::new();
+    for (previous, letter) in " ".chars().chain(name.chars()).zip(name.chars()) {
+        snake.extend((letter.is_uppercase() && previous.is_lowercase()).then_some('_'));
+        snake.extend(letter.to_lowercase());
+    }
+    snake
 }

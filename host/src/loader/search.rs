@@ -5,6 +5,7 @@ use std::env;
 use std::path::{Path, PathBuf};
 
 use super::name::{library_name, stem};
+use super::open::OpenError;
 
 pub fn folders(configured: &[PathBuf]) -> Vec<PathBuf> {
     let mut folders = configured.to_vec();
@@ -36,20 +37,20 @@ pub fn libraries(folders: &[PathBuf]) -> BTreeMap<String, PathBuf> {
 
 /// Refuses a library that any user could replace, since loading it runs its code.
 #[cfg(unix)]
-pub fn check_permissions(path: &Path) -> Result<(), String> {
+pub fn check_permissions(path: &Path) -> Result<(), OpenError> {
     use std::os::unix::fs::PermissionsExt;
 
-    let target = path.canonicalize().map_err(|error| error.to_string())?;
+    let target = path.canonicalize()?;
     for place in [Some(&*target), target.parent(), path.parent()].into_iter().flatten() {
-        if place.metadata().map_err(|error| error.to_string())?.permissions().mode() & 0o002 != 0 {
+        if place.metadata()?.permissions().mode() & 0o002 != 0 {
             let place = place.display();
-            return Err(format!("any user may write to {place}, so it is refused; run: chmod o-w {place}"));
+            return Err(format!("any user may write to {place}, so it is refused; run: chmod o-w {place}").into());
         }
     }
     Ok(())
 }
 
 #[cfg(not(unix))]
-pub fn check_permissions(_: &Path) -> Result<(), String> {
+pub fn check_permissions(_: &Path) -> Result<(), OpenError> {
     Ok(())
 }

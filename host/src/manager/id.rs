@@ -4,10 +4,12 @@ use std::fmt;
 
 use arrayvec::ArrayString;
 use sha1::{Digest, Sha1};
+use starch_plugin_api::KeyBuf;
 use starch_plugin_api::wire::code::hook;
 use starch_plugin_api::wire::{Message, Port};
 
-use crate::{Error, Manager, Result};
+use super::Manager;
+use crate::error::{Error, Result};
 
 const MAX_LENGTH: usize = 128;
 
@@ -17,14 +19,13 @@ pub struct StateId(Text);
 
 #[derive(Clone, Eq, Hash, PartialEq)]
 enum Text {
-    /// Whatever fits is kept so, as are the ids that Starch makes. They then cost a request no allocation.
+    /// An id of up to 40 bytes, as Starch's own are, costs a request no allocation.
     Short(ArrayString<40>),
     Long(Box<str>),
 }
 
 impl StateId {
     /// The id itself.
-    #[inline]
     pub fn as_str(&self) -> &str {
         match &self.0 {
             Text::Short(text) => text,
@@ -52,10 +53,10 @@ impl fmt::Debug for StateId {
 }
 
 /// Whether `text` is an id, before `id_pattern` narrows that.
-#[inline]
 pub fn is_well_formed(text: &str) -> bool {
     const ALLOWED: [bool; 256] = {
-        let (mut allowed, mut byte) = ([false; 256], 0u8);
+        let mut allowed = [false; 256];
+        let mut byte = 0u8;
         while byte.is_ascii() {
             allowed[byte as usize] = byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'.' | b'-');
             byte += 1;
@@ -66,7 +67,12 @@ pub fn is_well_formed(text: &str) -> bool {
 }
 
 impl Manager {
-    #[inline]
+    /// The store's key for the state `id`.
+    pub(crate) fn key(&self, id: &StateId) -> KeyBuf<'_> {
+        self.pipeline().namespace.key(id.as_str())
+    }
+
+    /// `text` as an id, if it is a well-formed one.
     pub(crate) fn id_of(&self, text: &str) -> Option<StateId> {
         let is_id = is_well_formed(text) && self.0.id_pattern.as_ref().is_none_or(|pattern| pattern.is_match(text));
         is_id.then(|| StateId(ArrayString::from(text).map_or_else(|_| Text::Long(text.into()), Text::Short)))

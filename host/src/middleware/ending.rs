@@ -2,11 +2,12 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::session::spawn_write;
-use super::{Rejection, Session};
+use super::rejection::Rejection;
+use super::session::{Session, spawn_write};
 use crate::cycle::{ResponseParts, Visit};
 use crate::detach::Detach;
-use crate::{Manager, Result};
+use crate::error::Result;
+use crate::manager::Manager;
 
 /// The largest response body that is held for a plugin to rewrite.
 pub const MAX_REWRITTEN_BYTES: u64 = 8 << 20;
@@ -21,7 +22,6 @@ impl Session {
     }
 
     /// Ends a request that has nothing to wait for, as most have not. Otherwise it is `None`: call [`end`](Self::end).
-    #[inline]
     pub(crate) fn try_end(&self, response: &mut impl ResponseParts) -> Option<Result<bool, Rejection>> {
         let mut visit = self.0.visit.try_lock().filter(|visit| !visit.may_save())?;
         Some(self.conclude(&mut visit, response))
@@ -30,7 +30,8 @@ impl Session {
     /// Saves, adds to the response, and says whether a plugin wants its body. After a rejection, answer with that
     /// instead, and pass the answer to [`end_rejected`](Self::end_rejected).
     pub(crate) async fn end(&self, response: &mut impl ResponseParts) -> Result<bool, Rejection> {
-        let (session, has_failed) = (self.clone(), response.status().is_some_and(|status| status >= 500));
+        let session = self.clone();
+        let has_failed = response.status().is_some_and(|status| status >= 500);
         let save = async move {
             let mut visit = session.0.visit.lock().await;
             // A handler that failed, or whose panic was caught, may have made half of its changes.
@@ -49,7 +50,6 @@ impl Session {
         let _ = visit.conclude(response);
     }
 
-    #[inline]
     fn conclude(&self, visit: &mut Visit, response: &mut impl ResponseParts) -> Result<bool, Rejection> {
         self.0.has_responded.store(true, Relaxed);
         visit.conclude(response).map(|()| visit.wants_body()).map_err(Rejection::of_middleware)

@@ -3,12 +3,14 @@
 use bytes::Bytes;
 use futures_util::{Stream, StreamExt, stream};
 
+use super::parts::Headers;
+
 /// How far into a form an id is looked for.
 const MAX_FORM_BYTES: usize = 2 << 20;
 
-/// Whether `content_type` is that of a URL-encoded form.
-pub fn is_form(content_type: Option<&[u8]>) -> bool {
-    let media_type = content_type.and_then(|value| value.split(|byte| *byte == b';').next());
+/// Whether a request with these headers has a URL-encoded form.
+pub fn is_form(headers: &impl Headers) -> bool {
+    let media_type = headers.nth("content-type", 0).and_then(|value| value.split(|byte| *byte == b';').next());
     media_type.is_some_and(|name| name.trim_ascii().eq_ignore_ascii_case(b"application/x-www-form-urlencoded"))
 }
 
@@ -16,7 +18,9 @@ pub fn is_form(content_type: Option<&[u8]>) -> bool {
 pub async fn peek_form<E>(
     body: impl Stream<Item = Result<Bytes, E>> + Unpin,
 ) -> (Bytes, impl Stream<Item = Result<Bytes, E>>) {
-    let (mut body, mut start, mut failure) = (body.fuse(), Vec::new(), None);
+    let mut body = body.fuse();
+    let mut start = Vec::new();
+    let mut failure = None;
     while start.len() <= MAX_FORM_BYTES && failure.is_none() {
         match body.next().await {
             Some(Ok(chunk)) => start.extend_from_slice(&chunk),

@@ -1,6 +1,6 @@
 //! What a visitor is told when a session fails. The cause goes to the log.
 
-use crate::Error;
+use crate::error::Error;
 
 /// An answer in place of the app's: a status, and a line of text that shows nothing of the cause.
 #[derive(Clone, Debug, thiserror::Error)]

@@ -1,6 +1,6 @@
 //! A constructor that the program registered, with its types erased.
 
-use std::any::{TypeId, type_name};
+use std::any::{Any, TypeId, type_name};
 use std::fmt::Display;
 use std::sync::Arc;
 
@@ -8,20 +8,20 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 use starch_plugin_api::{self as api, Capabilities, Expires, Key, Page, Record, Store, StoreHandle};
 
-use super::Object;
+pub type Object = Arc<dyn Any + Send + Sync>;
 
 type Make = dyn Fn(Option<&Value>) -> Result<Object, String> + Send + Sync;
 
 #[derive(Clone)]
 pub struct Constructor {
     /// `CLASS::CONSTRUCTOR`.
-    pub(super) name: String,
-    pub(super) type_id: TypeId,
-    pub(super) type_name: &'static str,
+    pub name: String,
+    pub type_id: TypeId,
+    pub type_name: &'static str,
     /// Whether arguments fit, without making anything.
-    pub(super) check: fn(Option<&Value>) -> Result<(), String>,
-    pub(super) make: Arc<Make>,
-    pub(super) as_store: Option<fn(Object) -> Option<StoreHandle>>,
+    pub check: fn(Option<&Value>) -> Result<(), String>,
+    pub make: Arc<Make>,
+    pub as_store: Option<fn(Object) -> Option<StoreHandle>>,
 }
 
 /// No `args` fit `()`, an `Option`, and a struct whose fields all have defaults.
@@ -51,7 +51,7 @@ impl Constructor {
     }
 
     /// A bare class stands for its `new`.
-    pub(super) fn is(&self, class: &str, constructor: &str) -> bool {
+    pub fn is(&self, class: &str, constructor: &str) -> bool {
         let rest = self.name.strip_prefix(class);
         rest.is_some_and(|rest| rest.strip_prefix("::").or(rest.is_empty().then_some("new")) == Some(constructor))
     }

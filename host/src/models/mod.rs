@@ -1,54 +1,44 @@
 //! Models: objects of the embedding program that the config names, builds and gives a lifetime.
 
-mod catalog;
-mod constructor;
+pub mod constructor;
 
-use std::any::{Any, TypeId, type_name};
+use std::any::{TypeId, type_name};
 use std::fmt;
 use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 
-use serde::Deserialize;
 use serde_json::Value;
-use starch_plugin_api::{Options, Secret};
 
-pub(crate) use catalog::{Catalog, OwnStores};
-pub(crate) use constructor::Constructor;
+use crate::config::Lifetime;
+use crate::error::{Error, Result, one_line, quoted};
+use crate::pipeline::environment::Environment;
+use constructor::{Constructor, Object};
 
-use crate::error::quoted;
-use crate::{Error, Manager, Result};
-use catalog::Entry;
-
-type Object = Arc<dyn Any + Send + Sync>;
-
-/// A `[models.NAME]` table.
-#[derive(Deserialize, Options)]
-pub(crate) struct ModelOptions {
-    /// The class, as the program registered it.
-    class: String,
-    /// Which of the class's constructors to call.
-    #[option(default = "new")]
-    constructor: String,
-    /// The constructor's argument.
-    args: Option<Secret<Value>>,
-    /// Whether one object serves the whole program, each request has its own, or each use does.
-    #[option(default = "application")]
-    lifetime: Lifetime,
+/// A model of the config, paired with its constructor.
+pub struct Definition {
+    pub name: String,
+    pub lifetime: Lifetime,
+    pub constructor: Constructor,
+    pub args: Option<Value>,
+    /// The object, if its lifetime is the application's.
+    pub shared: Option<Object>,
+    pub environment: Arc<Environment>,
 }
 
-#[derive(Clone, Copy, Deserialize, Eq, Options, PartialEq)]
-#[serde(rename_all = "lowercase")]
-enum Lifetime {
-    Application,
-    Request,
-    Call,
+impl Definition {
+    fn make(&self) -> Result<Object> {
+        (self.constructor.make)(self.args.as_ref()).map_err(|problem| {
+            let problem = one_line(&self.environment.secrets.scrub(&problem));
+            Error::Plugin(format!("the model {:?} cannot be made: {problem}", self.name))
+        })
+    }
 }
 
 /// The models of one request, by name. Handlers take it as an argument, and clones share its objects.
 #[derive(Clone)]
 pub struct Models {
-    manager: Manager,
-    /// By position in the catalog.
+    definitions: Arc<[Definition]>,
+    /// In the order of the definitions.
     made: Arc<[OnceLock<Result<Object>>]>,
 }
 
@@ -56,20 +46,11 @@ pub struct Models {
 #[derive(Debug)]
 pub struct Model<T>(pub Arc<T>);
 
-impl Manager {
-    /// The models for one unit of work, such as a job. Middleware calls this for each request.
-    pub fn models(&self) -> Models {
-        Models { manager: self.clone(), made: self.product().models.0.iter().map(|_| OnceLock::new()).collect() }
-    }
-
-    #[cfg(any(feature = "tower", feature = "actix"))]
-    #[inline]
-    pub(crate) fn has_models(&self) -> bool {
-        !self.product().models.0.is_empty()
-    }
-}
-
 impl Models {
+    pub(crate) fn new(definitions: &Arc<[Definition]>) -> Self {
+        Self { definitions: definitions.clone(), made: definitions.iter().map(|_| OnceLock::new()).collect() }
+    }
+
     /// The model called `name`. Its constructor runs now, unless an object of its lifetime exists.
     pub fn get<T: Send + Sync + 'static>(&self, name: &str) -> Result<Model<T>> {
         let found = self.entries().find(|(entry, _)| entry.name == name);
@@ -89,19 +70,20 @@ impl Models {
         }
     }
 
-    fn entries(&self) -> impl Iterator<Item = (&Entry, &OnceLock<Result<Object>>)> {
-        self.manager.product().models.0.iter().zip(&*self.made)
+    fn entries(&self) -> impl Iterator<Item = (&Definition, &OnceLock<Result<Object>>)> {
+        self.definitions.iter().zip(&*self.made)
     }
 }
 
-fn object_of<T: Send + Sync + 'static>((entry, made): (&Entry, &OnceLock<Result<Object>>)) -> Result<Model<T>> {
+fn object_of<T: Send + Sync + 'static>((entry, made): (&Definition, &OnceLock<Result<Object>>)) -> Result<Model<T>> {
     let object = match (&entry.shared, entry.lifetime) {
         (Some(object), _) => object.clone(),
         (None, Lifetime::Request) => made.get_or_init(|| entry.make()).clone()?,
         (None, _) => entry.make()?,
     };
     object.downcast().map(Model).map_err(|_| {
-        let (name, actual) = (&entry.name, entry.constructor.type_name);
+        let name = &entry.name;
+        let actual = entry.constructor.type_name;
         Error::Invalid(format!("the model {name:?} is of the type {actual}, not {}", type_name::<T>()))
     })
 }

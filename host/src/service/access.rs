@@ -1,4 +1,4 @@
-//! Who may use the service.
+//! Who may reach and use the service.
 
 use std::net::SocketAddr;
 
@@ -7,9 +7,9 @@ use subtle::ConstantTimeEq;
 
 use super::failure::Failure;
 use crate::config::ServiceOptions;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
-/// Without the line break that ends a file of secrets.
+/// The token, without the line break that ends a file of secrets.
 fn token(options: &ServiceOptions) -> Option<&str> {
     options.token.as_ref().map(|token| token.expose().trim())
 }
@@ -51,4 +51,19 @@ pub fn authorize(options: &ServiceOptions, headers: &HeaderMap) -> Result<(), Fa
         Some((_, given)) if bool::from(given.trim_ascii().ct_eq(token.as_bytes())) => Ok(()),
         _ => Err(Failure::new(401, "send the service's token in the header `Authorization: Bearer TOKEN`")),
     }
+}
+
+/// Fails on options that the service would refuse at start-up, without opening its socket.
+#[cfg(feature = "cli")]
+pub fn check_options(options: &ServiceOptions) -> Result<()> {
+    check_token(options)?;
+    let address = options.listen.trim();
+    if address.starts_with("unix:") {
+        return Ok(());
+    }
+    let resolved = std::net::ToSocketAddrs::to_socket_addrs(address).map_err(|error| {
+        let remedy = "give HOST:PORT, such as 127.0.0.1:5000, or unix:PATH";
+        Error::Config(format!("listen under [service] is no address: {error}\n  {remedy}"))
+    })?;
+    check_exposure(options, &resolved.collect::<Vec<_>>())
 }

@@ -1,5 +1,6 @@
 //! What a connection is doing, and for how long it may. A watchdog samples that, so that a request touches no timer.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::task::Waker;
 use std::time::Duration;
@@ -23,6 +24,12 @@ pub enum Verdict {
     Stop,
     /// Its phase has lasted too long.
     Overdue,
+}
+
+/// What the requests of one connection share. Cloning this touches no count that other threads use.
+pub struct Connection {
+    pub service: Arc<Service>,
+    pub activity: Activity,
 }
 
 pub struct Activity {
@@ -64,10 +71,11 @@ impl Activity {
 
     /// The watchdog. It runs until it is aborted.
     pub async fn watch(&self, service: &Service) {
-        let (read, idle) = (Duration::from(service.options.read_timeout), Duration::from(service.options.idle_timeout));
+        let [read, idle] = [service.options.read_timeout, service.options.idle_timeout].map(Duration::from);
         let limits = [read, idle].into_iter().filter(|limit| !limit.is_zero());
         let tick = limits.map(|limit| limit / 4).fold(Duration::from_secs(1), Duration::min);
-        let (mut stopping, mut seen, mut since) = (service.stopping.subscribe(), 0, Instant::now());
+        let mut stopping = service.stopping.subscribe();
+        let (mut seen, mut since) = (0, Instant::now());
         loop {
             tokio::select! {
                 () = sleep(tick) => {}

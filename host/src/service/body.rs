@@ -5,7 +5,7 @@ use serde::Deserialize;
 use super::failure::Failure;
 use crate::error::quoted;
 use crate::json::{Fault, Index};
-use crate::state::MAX_DEPTH;
+use crate::state::draft::MAX_DEPTH;
 
 /// Values stand two levels down, in `data` or `set`.
 const MAX_BODY_DEPTH: usize = MAX_DEPTH + 2;
@@ -26,11 +26,8 @@ impl<'a> Object<'a> {
         let text = str::from_utf8(body).map_err(|error| invalid(error.valid_up_to()))?;
         let object = Self::new(text.trim_start_matches('\u{feff}'), "the body")?;
         if let Some(unknown) = object.index.members(object.text).find(|member| !known.contains(&member.key)) {
-            return Err(Failure::misshapen(format_args!(
-                "unknown key {}; the keys are {}",
-                quoted(unknown.key),
-                known.join(", ")
-            )));
+            let known = known.join(", ");
+            return Err(Failure::misshapen(format_args!("unknown key {}; the keys are {known}", quoted(unknown.key))));
         }
         Ok(object)
     }

@@ -16,19 +16,13 @@ use tokio::task::JoinHandle;
 use tokio::time::timeout;
 
 use super::Service;
-use super::activity::{Activity, Phase, Verdict};
-use super::router::Route;
+use super::activity::{Activity, Connection, Phase, Verdict};
+use super::route::Route;
 
 const MAX_HEAD_BYTES: usize = 64 << 10;
 
 /// How long a closing connection reads on. Closing with unread input would make the client lose our last response.
 const LINGER: Duration = Duration::from_secs(2);
-
-/// What the requests of one connection share. Cloning this touches no count that other threads use.
-pub struct Link {
-    pub service: Arc<Service>,
-    pub activity: Activity,
-}
 
 /// Ends with its connection, even one that panics.
 struct Watchdog(JoinHandle<()>);
@@ -40,17 +34,20 @@ impl Drop for Watchdog {
 }
 
 pub fn spawn(stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static, service: &Arc<Service>) {
-    let link = Arc::new(Link { service: service.clone(), activity: Activity::new() });
-    let (watched, under_way) = (link.clone(), service.stopping.subscribe());
+    let connection = Arc::new(Connection { service: service.clone(), activity: Activity::new() });
+    let watched = connection.clone();
+    let under_way = service.stopping.subscribe();
     let watchdog = Watchdog(tokio::spawn(async move { watched.activity.watch(&watched.service).await }));
     tokio::spawn(async move {
-        let (mut stream, is_overdue) = converse(stream, &link).await;
+        let (mut stream, is_overdue) = answer_requests(stream, &connection).await;
         drop((watchdog, under_way));
         let _client_may_be_gone = timeout(LINGER, async {
-            if is_overdue && link.activity.is(Phase::Receiving) {
-                link.service.metrics.count_request(Route::Other, 408);
-                let text =
-                    format!("a request must be sent within read_timeout, {}\n", link.service.options.read_timeout);
+            if is_overdue && connection.activity.is(Phase::Receiving) {
+                connection.service.metrics.count_request(Route::Other, 408);
+                let text = format!(
+                    "a request must be sent within read_timeout, {}\n",
+                    connection.service.options.read_timeout
+                );
                 let head = "HTTP/1.1 408 Request Timeout\r\nconnection: close\r\ncontent-type: text/plain";
                 stream.write_all(format!("{head}\r\ncontent-length: {}\r\n\r\n{text}", text.len()).as_bytes()).await?;
             }
@@ -62,24 +59,24 @@ pub fn spawn(stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static, servi
 }
 
 /// Answers requests until the client leaves or the watchdog ends it. Says whether it was overdue.
-async fn converse<S: AsyncRead + AsyncWrite + Unpin>(stream: S, link: &Arc<Link>) -> (S, bool) {
+async fn answer_requests<S: AsyncRead + AsyncWrite + Unpin>(stream: S, connection: &Arc<Connection>) -> (S, bool) {
     let answer = service_fn(|request| {
-        let link = link.clone();
-        Box::pin(async move { Ok::<_, Infallible>(super::router::answer(link, request).await) })
+        let connection = connection.clone();
+        Box::pin(async move { Ok::<_, Infallible>(super::router::answer(connection, request).await) })
     });
     let mut builder = http1::Builder::new();
     builder.half_close(true).max_buf_size(MAX_HEAD_BYTES).writev(false).auto_date_header(false);
-    let mut connection = builder.serve_connection(TokioIo::new(Watched { stream, activity: &link.activity }), answer);
+    let mut http = builder.serve_connection(TokioIo::new(Watched { stream, activity: &connection.activity }), answer);
     let is_overdue = poll_fn(|context| {
-        match link.activity.verdict(context.waker()) {
+        match connection.activity.verdict(context.waker()) {
             Verdict::GoOn => {}
-            Verdict::Stop => Pin::new(&mut connection).graceful_shutdown(),
+            Verdict::Stop => Pin::new(&mut http).graceful_shutdown(),
             Verdict::Overdue => return Poll::Ready(true),
         }
-        connection.poll_without_shutdown(context).map(|_client_may_be_at_fault| false)
+        http.poll_without_shutdown(context).map(|_client_may_be_at_fault| false)
     })
     .await;
-    (connection.into_parts().io.into_inner().stream, is_overdue)
+    (http.into_parts().io.into_inner().stream, is_overdue)
 }
 
 /// A stream that notes when the first byte of a request arrives.

@@ -4,8 +4,11 @@ use super::body::Object;
 use super::failure::Failure;
 use super::headers::{AddedHeaders, MAX_HEADERS, Text, VisitorRequest};
 use crate::cycle::Visit;
-use crate::error::quoted;
-use crate::{Error, Manager, Saved, State, StateId};
+use crate::error::{Error, Result, quoted};
+use crate::manager::Manager;
+use crate::manager::id::StateId;
+use crate::state::State;
+use crate::state::status::Saved;
 
 /// The one reserved key that travels: it marks a degraded state's data.
 const NO_STORE: &str = "__STARCH_NO_STORE__";
@@ -78,10 +81,11 @@ impl<'a> Finish<'a> {
         self.data.iter().chain(&self.set).any(|object| marks.iter().any(|mark| object.json(mark).is_some()))
     }
 
-    async fn apply(&self, state: &mut State) -> crate::Result<()> {
+    async fn apply(&self, state: &mut State) -> Result<()> {
         let mut draft = state.draft().await?;
-        self.data.iter().try_for_each(|data| draft.replace_all(data.text, &data.index))?;
-        self.set.iter().try_for_each(|set| draft.patch_all(set.text, &set.index))?;
+        self.data.iter().for_each(|data| draft.keep_only(|key| data.json(key).is_some()));
+        let mut members = self.data.iter().chain(&self.set).flat_map(|object| object.index.members(object.text));
+        members.try_for_each(|member| draft.patch(member.key, Some(member.value)))?;
         self.unset.iter().try_for_each(|key| draft.patch(key, None))?;
         if let Some(expires) = self.expires {
             Box::pin(state.set_expires(expires)).await?;
@@ -92,7 +96,7 @@ impl<'a> Finish<'a> {
         Ok(())
     }
 
-    async fn run(&self, visit: &mut Visit, headers: &mut AddedHeaders) -> crate::Result<&'static str> {
+    async fn run(&self, visit: &mut Visit, headers: &mut AddedHeaders) -> Result<&'static str> {
         let state = visit.state().await?;
         if self.is_degraded(state.manager()) && !self.delete {
             // A login that did not change the id must not look like one that did.
@@ -112,7 +116,7 @@ impl<'a> Finish<'a> {
             self.apply(state).await?;
         }
         let saved = visit.save().await?;
-        visit.respond(true, headers)?;
+        visit.conclude(headers)?;
         Ok(match saved {
             _ if self.delete => "deleted",
             Saved::Saved => "saved",
@@ -125,8 +129,9 @@ impl<'a> Finish<'a> {
 
 pub async fn finish(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
     let body = Object::of_body(body, &["id", "data", "set", "unset", "expires", "reset_id", "delete"])?;
-    let (id, finish) = (id_of(manager, &body)?, Finish::of(&body)?);
-    let (mut visit, mut headers) = (Visit::resume(manager, id), AddedHeaders::default());
+    let mut visit = Visit::resume(manager, id_of(manager, &body)?);
+    let finish = Finish::of(&body)?;
+    let mut headers = AddedHeaders::default();
     let outcome = finish.run(&mut visit, &mut headers).await?;
 
     let headers = headers.to_json();
@@ -141,15 +146,16 @@ pub async fn finish(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
 
 pub async fn call(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
     let body = Object::of_body(body, &["id", "method", "args"])?;
-    let (id, method) = (id_of(manager, &body)?, body.required::<Text<'_>>("method", "a string")?);
+    let mut visit = Visit::resume(manager, id_of(manager, &body)?);
+    let method: Text<'_> = body.required("method", "a string")?;
     let method = manager.method(method.as_str(), body.json("args").unwrap_or("{}"))?;
 
-    let (mut visit, mut headers) = (Visit::resume(manager, id), AddedHeaders::default());
+    let mut headers = AddedHeaders::default();
     let state = visit.state().await?;
     state.open().await?;
     let result = state.call_method(method).await?;
     let id = state.id().clone();
     visit.flush().await?;
-    visit.respond(true, &mut headers)?;
+    visit.conclude(&mut headers)?;
     Ok([r#"{"result":"#, result.text(), r#","id":""#, id.as_str(), r#"","headers":"#, &headers.to_json(), "}"].concat())
 }

@@ -87,11 +87,8 @@ impl ResponseParts for AddedHeaders {
     }
 
     fn header(&self, name: &str, index: usize) -> Option<&[u8]> {
-        self.0
-            .iter()
-            .filter(|(known, _)| known.eq_ignore_ascii_case(name))
-            .nth(index)
-            .map(|(_, value)| value.as_bytes())
+        let mut named = self.0.iter().filter(|(known, _)| known.eq_ignore_ascii_case(name));
+        named.nth(index).map(|(_, value)| value.as_bytes())
     }
 
     fn add_header(&mut self, name: &str, value: &str) {

@@ -13,8 +13,9 @@ use tokio::net::{TcpListener, TcpSocket, UnixListener, UnixStream, lookup_host};
 
 use super::{Service, access, connection};
 use crate::config::ServiceOptions;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
+/// How many connections may wait to be accepted.
 /// With the default of 128, clients that connect in a burst wait a second for the kernel to try again.
 const BACKLOG: u32 = 4096;
 

@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use starch_plugin_api::{Reply, StoreCall, within};
 
-use super::router::Route;
-use crate::Manager;
-use crate::factory::{Meter, StoreNode};
+use super::route::Route;
+use crate::manager::Manager;
+use crate::pipeline::meter::Meter;
+use crate::pipeline::parts::StoreNode;
 
 const STATUSES: [u16; 11] = [200, 400, 401, 403, 404, 408, 409, 410, 413, 500, 503];
 
@@ -39,8 +40,13 @@ impl Page {
     }
 }
 
+/// A label's value, by Prometheus's rules. Unlike Rust's, they leave tabs and all of Unicode alone.
+fn escaped(value: &str) -> String {
+    value.replace('\\', r"\\").replace('"', r#"\""#).replace('\n', r"\n")
+}
+
 fn labels(node: &StoreNode) -> String {
-    format!("store={:?},class={:?}", node.at, node.part.name)
+    format!(r#"store="{}",class="{}""#, escaped(&node.at), escaped(&node.part.name))
 }
 
 impl Metrics {
@@ -64,11 +70,11 @@ impl Metrics {
             }
         }
         page.family("starch_conflicts_total", "counter", "Writes that another writer came before.");
-        page.sample("", manager.conflicts().load(Relaxed));
+        page.sample("", manager.0.conflicts.load(Relaxed));
         page.family("starch_reaped_total", "counter", "Expired records that this process removed.");
         page.sample("", self.reaped.load(Relaxed));
 
-        let stores: Vec<_> = manager.pipeline().store.leaves().collect();
+        let stores: Vec<_> = manager.pipeline().root.leaves().collect();
         store_calls(&mut page, &stores);
         page.family("starch_states", "gauge", "Records in a store that counts them cheaply, logout markers included.");
         for node in stores {
@@ -85,14 +91,10 @@ impl Metrics {
 
 fn store_calls(page: &mut Page, stores: &[&StoreNode]) {
     let meters = stores.iter().filter_map(|node| Some((labels(node), node.meter.as_deref()?)));
-    let verbs: Vec<_> = meters
-        .flat_map(|(store, meter)| {
-            Meter::VERBS
-                .iter()
-                .zip(&meter.verbs)
-                .map(move |(verb, readings)| (format!(r#"{store},call="{verb}""#), readings))
-        })
-        .collect();
+    let mut verbs = Vec::new();
+    for (store, meter) in meters {
+        verbs.extend(Meter::VERBS.map(|verb| format!(r#"{store},call="{verb}""#)).into_iter().zip(&meter.verbs));
+    }
 
     page.family("starch_store_errors_total", "counter", "Store calls that failed or were given up on.");
     for (labels, readings) in &verbs {

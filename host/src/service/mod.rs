@@ -1,6 +1,6 @@
 //! The HTTP service: the request cycle for apps in any language.
 
-mod access;
+pub mod access;
 mod activity;
 mod body;
 mod connection;
@@ -9,18 +9,16 @@ mod failure;
 mod headers;
 mod listener;
 mod metrics;
-#[cfg(feature = "cli")]
-pub mod preflight;
+mod route;
 mod router;
-mod server;
+pub mod server;
 mod shapes;
 
 use tokio::sync::watch;
 
-use crate::Manager;
 use crate::config::ServiceOptions;
+use crate::manager::Manager;
 use metrics::Metrics;
-pub use server::Server;
 
 struct Service {
     manager: Manager,

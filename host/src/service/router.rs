@@ -7,62 +7,37 @@ use futures_util::future::BoxFuture;
 use http_body_util::{BodyExt, Full};
 use hyper::body::{Body, Incoming};
 use hyper::header::{CONNECTION, CONTENT_TYPE, HeaderValue, WWW_AUTHENTICATE};
-use hyper::{Method, Request, Response, StatusCode};
+use hyper::{Request, Response, StatusCode};
+use tracing::Instrument;
 
-use super::activity::Phase;
-use super::connection::Link;
+use super::activity::{Connection, Phase};
 use super::failure::Failure;
+use super::route::Route;
 use super::{Service, access, endpoints, shapes};
 use crate::detach::{Detach, spawn};
 use crate::error::one_line;
-
-#[derive(Clone, Copy, Eq, PartialEq)]
-pub enum Route {
-    Begin,
-    Finish,
-    Call,
-    Health,
-    Ready,
-    Metrics,
-    Other,
-}
-
-impl Route {
-    /// In the order of the variants.
-    pub const NAMES: [&str; 7] = ["/begin", "/finish", "/call", "/healthz", "/readyz", "/metrics", "other"];
-
-    fn of(request: &Request<Incoming>) -> Self {
-        match (request.method(), request.uri().path()) {
-            (&Method::POST, "/begin") => Self::Begin,
-            (&Method::POST, "/finish") => Self::Finish,
-            (&Method::POST, "/call") => Self::Call,
-            (&Method::GET, "/healthz") => Self::Health,
-            (&Method::GET, "/readyz") => Self::Ready,
-            (&Method::GET, "/metrics") => Self::Metrics,
-            _ => Self::Other,
-        }
-    }
-}
 
 const JSON: &str = "application/json";
 const TEXT: &str = "text/plain; charset=utf-8";
 const PROMETHEUS: &str = "text/plain; version=0.0.4; charset=utf-8";
 
-pub async fn answer(link: Arc<Link>, request: Request<Incoming>) -> Response<Full<Bytes>> {
+pub async fn answer(connection: Arc<Connection>, request: Request<Incoming>) -> Response<Full<Bytes>> {
     let route = Route::of(&request);
     let mut is_unread = !request.body().is_end_stream();
-    let (status, content_type, body) = match dispatch(&link, route, request, &mut is_unread).await {
-        Ok((content_type, body)) => (200, content_type, body),
-        Err(Failure { status, message }) => {
-            let message = one_line(&message);
-            if status >= 500 {
-                tracing::error!("{} answered {status}: {message}", Route::NAMES[route as usize]);
+    let span = tracing::debug_span!("request", route = Route::NAMES[route as usize]);
+    let (status, content_type, body) =
+        match dispatch(&connection, route, request, &mut is_unread).instrument(span).await {
+            Ok((content_type, body)) => (200, content_type, body),
+            Err(Failure { status, message }) => {
+                let message = one_line(&message);
+                if status >= 500 {
+                    tracing::error!("{} answered {status}: {message}", Route::NAMES[route as usize]);
+                }
+                (status, TEXT, message + "\n")
             }
-            (status, TEXT, message + "\n")
-        }
-    };
-    link.service.metrics.count_request(route, status);
-    link.activity.enter(Phase::Idle);
+        };
+    connection.service.metrics.count_request(route, status);
+    connection.activity.enter(Phase::Idle);
 
     let mut response = Response::new(Full::from(body));
     *response.status_mut() = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
@@ -78,35 +53,37 @@ pub async fn answer(link: Arc<Link>, request: Request<Incoming>) -> Response<Ful
 }
 
 async fn dispatch(
-    link: &Arc<Link>,
+    connection: &Arc<Connection>,
     route: Route,
     request: Request<Incoming>,
     is_unread: &mut bool,
 ) -> Result<(&'static str, String), Failure> {
-    let service = &*link.service;
+    let service = &*connection.service;
     access::refuse_web_pages(request.headers())?;
     if !matches!(route, Route::Begin | Route::Finish | Route::Call) {
-        link.activity.enter(Phase::Handling);
+        connection.activity.enter(Phase::Handling);
         return Box::pin(report(service, route)).await;
     }
     access::authorize(&service.options, request.headers())?;
     // The head may have come in with the request before, while the connection was not idle.
-    link.activity.enter(Phase::Receiving);
+    connection.activity.enter(Phase::Receiving);
     let body = read(request.into_body(), service.options.max_body_bytes.get()).await?;
     *is_unread = false;
-    link.activity.enter(Phase::Handling);
+    connection.activity.enter(Phase::Handling);
 
     // The service does not stop while a receiver is left.
     let adopt = |rest: BoxFuture<'static, _>| {
         let under_way = service.stopping.subscribe();
         spawn(async move { (rest.await, under_way).0 });
     };
-    let json = match (route, link.clone()) {
+    let json = match (route, connection.clone()) {
         (Route::Begin, _) => endpoints::begin(&service.manager, &body).await,
-        (Route::Finish, link) => {
-            Detach::new(async move { endpoints::finish(&link.service.manager, &body).await }, adopt).await
+        (Route::Finish, connection) => {
+            Detach::new(async move { endpoints::finish(&connection.service.manager, &body).await }, adopt).await
         }
-        (_, link) => Detach::new(async move { endpoints::call(&link.service.manager, &body).await }, adopt).await,
+        (_, connection) => {
+            Detach::new(async move { endpoints::call(&connection.service.manager, &body).await }, adopt).await
+        }
     }?;
     if service.options.validate_res {
         shapes::validate(route, &json)

@@ -11,7 +11,9 @@ use tokio::task::JoinSet;
 use super::listener::Listener;
 use super::metrics::Metrics;
 use super::{Service, access};
-use crate::{Builder, Manager, Result};
+use crate::error::Result;
+use crate::factory::builder::Builder;
+use crate::manager::Manager;
 
 /// How long a shutdown waits for requests that are under way.
 const GRACE: Duration = Duration::from_secs(30);
@@ -65,7 +67,8 @@ impl Server {
     }
 
     pub(crate) async fn accept_until(self, stop: impl Future<Output = ()>) -> Stopping {
-        let (Self { listener, service }, mut tasks) = (self, JoinSet::new());
+        let Self { listener, service } = self;
+        let mut tasks = JoinSet::new();
         // In a task of its own, each connection starts on the thread that accepted it.
         tasks.spawn(listener.accept_all(service.clone()));
         tasks.spawn(reap_regularly(service.clone()));

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use super::router::Route;
+use super::route::Route;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

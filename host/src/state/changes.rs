@@ -14,12 +14,10 @@ pub struct Changes {
 }
 
 impl Changes {
-    #[inline]
     pub fn is_empty(&self) -> bool {
         self.entries.is_empty()
     }
 
-    #[inline]
     fn position(&self, key: &str) -> Option<usize> {
         if self.positions.is_empty() {
             self.entries.iter().position(|(known, _)| known == key)
@@ -28,7 +26,6 @@ impl Changes {
         }
     }
 
-    #[inline]
     pub fn get(&self, key: &str) -> Option<Option<&str>> {
         self.position(key).map(|position| self.entries[position].1.as_deref())
     }
@@ -76,9 +73,11 @@ mod tests {
 
     #[test]
     fn changes_agree_with_a_map_as_they_grow_past_a_few_and_shrink() {
-        let (mut changes, mut map, mut random) = (Changes::default(), BTreeMap::new(), fastrand::Rng::with_seed(1));
+        let (mut changes, mut map) = (Changes::default(), BTreeMap::new());
+        let mut random = fastrand::Rng::with_seed(1);
         for step in 0..4000 {
-            let (key, is_growing) = (random.usize(..3 * FEW).to_string(), step / 500 % 2 == 0);
+            let key = random.usize(..3 * FEW).to_string();
+            let is_growing = step / 500 % 2 == 0;
             if is_growing && random.u8(..4) > 0 {
                 let json = random.bool().then(|| step.to_string());
                 changes.insert(&key, json.clone());

@@ -5,14 +5,26 @@ use std::any::type_name;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::error::quoted;
-use crate::json::{self, Fault, ObjectWriter};
-use crate::{Error, Result, State};
+use super::State;
+use crate::error::{Error, Result, quoted};
+use crate::json::{self, Fault};
 
 /// How deep a value may nest.
 pub const MAX_DEPTH: usize = 100;
 
 /// The app's keys of a state that is loaded. Its methods are those of [`State`], without the waiting.
+///
+/// ```
+/// # pollster::block_on(async {
+/// # let manager = starch::Manager::from_file("examples/starch.toml").await?;
+/// # let mut state = manager.state()?;
+/// # state.update(|data| data.insert("user_id", 42)).await?;
+/// let mut draft = state.draft().await?;
+/// draft.insert("theme", "dark")?;
+/// assert!(draft.remove("user_id"));
+/// assert_eq!(draft.to_json(), r#"{"theme":"dark"}"#);
+/// # Ok::<_, starch::Error>(()) }).unwrap();
+/// ```
 pub struct Draft<'a>(pub(super) &'a mut State);
 
 /// The error leaves out serde's message, which would quote the value.
@@ -45,18 +57,24 @@ pub(super) fn check_value(key: &str, json: &str) -> Result<()> {
 
 impl Draft<'_> {
     /// The value of `key`.
-    #[inline]
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if the value is no `T`.
     pub fn get<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
         self.get_json(key).map(|json| decode(Some(key), json)).transpose()
     }
 
     /// The value of `key` as JSON text, exactly as it went in.
-    #[inline]
     pub fn get_json(&self, key: &str) -> Option<&str> {
-        self.0.contents.get(key).filter(|_| !self.0.manager.is_reserved(key))
+        self.0.json(key).filter(|_| !self.0.manager.is_reserved(key))
     }
 
     /// Sets `key`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] for a reserved key or a value that JSON cannot hold, and [`Error::TooLarge`] past 100 levels.
     pub fn insert(&mut self, key: &str, value: impl Serialize) -> Result<()> {
         self.insert_json(key, encode(key, value)?)
     }
@@ -66,7 +84,7 @@ impl Draft<'_> {
             return Err(Error::Invalid(format!("the key {} is reserved for Starch and its plugins", quoted(key))));
         }
         check_value(key, &json)?;
-        self.0.contents.put(key, Some(json));
+        self.0.edits.put(self.0.status.snapshot(), key, Some(json));
         Ok(())
     }
 
@@ -74,14 +92,14 @@ impl Draft<'_> {
     pub fn remove(&mut self, key: &str) -> bool {
         let was_there = self.get_json(key).is_some();
         if was_there {
-            self.0.contents.put(key, None);
+            self.0.edits.put(self.0.status.snapshot(), key, None);
         }
         was_there
     }
 
-    /// The keys.
+    /// The app's keys.
     pub fn keys(&self) -> impl Iterator<Item = &str> {
-        self.0.contents.keys().filter(|key| !self.0.manager.is_reserved(key))
+        self.0.edits.keys(self.0.status.snapshot()).filter(|key| !self.0.manager.is_reserved(key))
     }
 
     /// All keys as the text of a JSON object.
@@ -91,8 +109,32 @@ impl Draft<'_> {
 
     /// `text`, followed by an object of all keys, as they are now or as they were without the changes.
     pub(crate) fn json_after(&self, text: String, with_changes: bool) -> String {
-        let mut object = ObjectWriter::after(text, self.0.contents.size_hint());
-        self.0.contents.write(&mut object, with_changes, |key| !self.0.manager.is_reserved(key));
-        object.finish()
+        let State { manager, status, edits, .. } = &self.0;
+        edits.write(status.snapshot(), text, with_changes, |key| !manager.is_reserved(key)).finish()
+    }
+}
+
+/// The changes that a client of the service sends. Reserved keys in them are ignored.
+#[cfg(feature = "service")]
+impl Draft<'_> {
+    /// Sets or removes `key`, whatever another writer does to it meanwhile.
+    pub(crate) fn patch(&mut self, key: &str, json: Option<&str>) -> Result<()> {
+        if self.0.manager.is_reserved(key) {
+            return Ok(());
+        }
+        if self.0.edits.put(self.0.status.snapshot(), key, json.map(str::to_owned)) {
+            return json.map_or(Ok(()), |json| check_value(key, json));
+        }
+        if !self.0.edits.replaces_all {
+            self.0.edits.restated.push(key.to_owned());
+        }
+        Ok(())
+    }
+
+    /// Removes the keys that are not `kept`, and has a merge drop any that another writer adds meanwhile.
+    pub(crate) fn keep_only(&mut self, kept: impl Fn(&str) -> bool) {
+        let stale: Vec<_> = self.keys().filter(|key| !kept(key)).map(str::to_owned).collect();
+        stale.iter().for_each(|key| _ = self.remove(key));
+        self.0.edits.replaces_all = true;
     }
 }

@@ -8,12 +8,13 @@ use starch_plugin_api::Operation;
 use starch_plugin_api::wire::Message;
 use starch_plugin_api::wire::code::hook;
 
-use crate::{Result, State};
+use super::State;
+use crate::error::Result;
 
 /// The hooks of one side of an operation. One that nobody hooks costs a comparison, and no room in its caller's future.
-pub(super) struct Hooking<'a>(Option<BoxFuture<'a, Result<()>>>);
+pub(super) struct RunningHooks<'a>(Option<BoxFuture<'a, Result<()>>>);
 
-impl Future for Hooking<'_> {
+impl Future for RunningHooks<'_> {
     type Output = Result<()>;
 
     #[inline(always)]
@@ -23,28 +24,17 @@ impl Future for Hooking<'_> {
 }
 
 impl State {
-    /// Tells the plugins that it was opened by its id.
-    #[inline]
-    pub(crate) async fn open(&mut self) -> Result<()> {
-        self.manager.announce(&self.id, false)?;
-        self.before(Operation::Open).await?;
-        self.after(Operation::Open).await
-    }
-
-    #[inline]
-    pub(super) fn before(&mut self, operation: Operation) -> Hooking<'_> {
+    pub(super) fn before(&mut self, operation: Operation) -> RunningHooks<'_> {
         self.hook(hook::BEFORE, operation)
     }
 
-    #[inline]
-    pub(super) fn after(&mut self, operation: Operation) -> Hooking<'_> {
+    pub(super) fn after(&mut self, operation: Operation) -> RunningHooks<'_> {
         self.hook(hook::AFTER, operation)
     }
 
-    #[inline]
-    fn hook(&mut self, code: u32, operation: Operation) -> Hooking<'_> {
+    fn hook(&mut self, code: u32, operation: Operation) -> RunningHooks<'_> {
         let is_hooked = !self.manager.hooks().of(operation).is_empty();
-        Hooking(if is_hooked { Some(Box::pin(self.run_hooks(code, operation))) } else { None })
+        RunningHooks(if is_hooked { Some(Box::pin(self.run_hooks(code, operation))) } else { None })
     }
 
     async fn run_hooks(&mut self, code: u32, operation: Operation) -> Result<()> {
@@ -52,19 +42,15 @@ impl State {
         let mut hooks = manager.hooks().of(operation).iter();
         // A later plugin wraps the earlier ones.
         while let Some(plugin) = if code == hook::BEFORE { hooks.next_back() } else { hooks.next() } {
-            plugin.run_on(Message::new(code).with_number(operation as u64), self).await?;
+            plugin.run_on(Message::new(code).with_number(operation as u64), self, |state| state.id.as_str()).await?;
         }
         Ok(())
     }
 
     /// Does `work` between the hooks of `operation`.
-    pub(super) async fn hooked(
-        &mut self,
-        operation: Operation,
-        work: impl FnOnce(&mut Self) -> Result<()>,
-    ) -> Result<()> {
+    pub(super) async fn hooked(&mut self, operation: Operation, work: impl FnOnce(&mut Self)) -> Result<()> {
         self.before(operation).await?;
-        work(self)?;
+        work(self);
         self.after(operation).await
     }
 }

@@ -8,11 +8,12 @@ use starch_plugin_api::Operation;
 use starch_plugin_api::wire::code::hook;
 use starch_plugin_api::wire::{Answer, Message};
 
+use super::State;
 use super::transaction::Step;
 use crate::config::nearest;
-use crate::error::quoted;
-use crate::factory::Hook;
-use crate::{Error, Manager, Result, State};
+use crate::error::{Error, Result, quoted};
+use crate::manager::Manager;
+use crate::pipeline::hooks::Hook;
 
 /// A method that a plugin has, with its arguments.
 pub(crate) struct Method<'a> {
@@ -25,7 +26,8 @@ impl Step for Method<'_> {
     type Output = Answer;
 
     async fn apply(&mut self, state: &mut State) -> Result<Answer> {
-        self.plugin.run_on(Message::new(hook::METHOD).with_name(self.name).with_text(self.args), state).await
+        let message = Message::new(hook::METHOD).with_name(self.name).with_text(self.args);
+        self.plugin.run_on(message, state, |state| state.id.as_str()).await
     }
 }
 
@@ -53,24 +55,26 @@ impl Manager {
 
 impl State {
     /// Calls a method that a plugin adds, atomically like [`update`](Self::update). Pass `()` for no arguments.
+    ///
+    /// ```
+    /// # pollster::block_on(async {
+    /// let mut state = starch::Manager::from_file("examples/starch.toml").await?.state()?;
+    ///
+    /// let cookie: serde_json::Value = state.call("cookie_args", ()).await?;
+    /// assert_eq!(cookie["name"], "session");
+    /// # Ok::<_, starch::Error>(()) }).unwrap();
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] for an unknown method, wrong arguments or a result that is no `T`; whatever the method raises;
+    /// and those of [`update`](Self::update).
     pub async fn call<T: DeserializeOwned>(&mut self, method: &str, args: impl Serialize) -> Result<T> {
         let args = encode_args(args)?;
-        decode_result(method, &self.call_json(method, &args).await?)
-    }
-
-    pub(crate) async fn call_json(&mut self, method: &str, args: &str) -> Result<Answer> {
-        let manager = self.manager.clone();
-        self.call_method(manager.method(method, args)?).await
+        decode_result(method, &self.call_method(self.manager.clone().method(method, &args)?).await?)
     }
 
     pub(crate) async fn call_method(&mut self, method: Method<'_>) -> Result<Answer> {
         Box::pin(self.transact(Operation::Call, method)).await
-    }
-
-    /// For one plugin that calls another: the changes are saved with the caller's.
-    pub(super) async fn run_method(&mut self, method: &str, args: &str) -> Result<Answer> {
-        self.load_for_plugin().await?;
-        let manager = self.manager.clone();
-        manager.method(method, args)?.apply(self).await
     }
 }

@@ -4,9 +4,11 @@ use starch_plugin_api::wire::code::state as code;
 use starch_plugin_api::wire::{Answer, Message, Subject, View};
 use starch_plugin_api::{self as api, Expires};
 
-use super::Draft;
-use super::draft::check_value;
-use crate::{Error, Result, State};
+use super::State;
+use super::draft::{Draft, check_value};
+use super::status::{Found, Prior, Status};
+use super::transaction::Step;
+use crate::error::{Error, Result};
 
 impl State {
     fn flags(&self) -> u64 {
@@ -23,25 +25,44 @@ impl State {
     fn change(&mut self, message: Message<'_>) -> Result<Answer> {
         let key = message.name();
         match message.code() {
-            code::MARK_DIRTY => self.is_forced = true,
+            code::MARK_DIRTY => self.edits.is_forced = true,
             _ if !self.is_loaded() => {
                 return Err(Error::Plugin("the state is not loaded: call `state.load().await` first".into()));
             }
             code::INSERT => {
                 check_value(key, message.text())?;
-                self.contents.put(key, Some(message.text().to_owned()));
+                self.edits.put(self.status.snapshot(), key, Some(message.text().to_owned()));
             }
-            code::REMOVE => self.contents.put(key, None),
+            code::REMOVE => _ = self.edits.put(self.status.snapshot(), key, None),
             code::DATA => return Ok(Answer::of_text(Draft(self).to_json())),
             code::CLEAR => self.clear_keys(),
             code::SET_EXPIRES => self.put_expires(Expires::from_secs(message.number())),
-            code::RESET_ID => self.renew_id()?,
-            code::REVOKE => {
-                self.contents.stored.take().into_iter().for_each(|stored| self.take_as_revoked(stored.into_record()))
-            }
+            code::RESET_ID => self.change_id()?,
+            code::REVOKE => self.take_as_revoked(),
             _ => return Err(Error::Plugin(message.unsupported().to_string())),
         }
         Ok(Answer::empty())
+    }
+
+    fn take_as_revoked(&mut self) {
+        let Some(record) = self.status.snapshot().map(|stored| stored.record().clone()) else { return };
+        let prior = if self.is_gone() { Prior::Stored } else { Prior::Named };
+        self.status = Status::after_load(Found::Revoked(record), prior, self.owner);
+        self.edits.discard();
+    }
+
+    /// Loads it for a hook, which may be one that runs before the load.
+    async fn load_for_plugin(&mut self) -> Result<()> {
+        if matches!(self.status, Status::Reading) {
+            return Err(Error::Invalid("a state cannot be loaded from the hook before its load".into()));
+        }
+        self.load().await
+    }
+
+    /// Runs a method that another plugin calls. Its changes are saved with the caller's.
+    async fn run_method(&mut self, method: &str, args: &str) -> Result<Answer> {
+        self.load_for_plugin().await?;
+        self.manager.clone().method(method, args)?.apply(self).await
     }
 }
 
@@ -53,7 +74,7 @@ impl Subject for State {
             code::EXPIRES => Some(View::of_number(self.known_expires().as_secs())),
             code::CREATED => self.known_created().map(View::of_number),
             code::MODIFIED => self.known_modified().map(View::of_number),
-            code::GET => self.contents.get(name).map(View::of_text),
+            code::GET => self.json(name).map(View::of_text),
             code::HAS_METHOD => self.manager.hooks().methods.contains_key(name).then(|| View::of_number(1)),
             _ => None,
         }

@@ -1,33 +1,22 @@
-//! Saving: a compare-and-set against the record that was loaded.
+//! Saving: a compare-and-set against the record that was loaded, and a merge if another writer came first.
 
 use std::sync::atomic::Ordering::Relaxed;
 
 use starch_plugin_api::{Expires, Operation, Record, Reply, StoreCall};
 
-use super::Phase;
-use super::conflict::{Backoff, CaughtUp};
+use super::backoff::Backoff;
+use super::edits::Edits;
 use super::snapshot::Snapshot;
-use crate::json::ObjectWriter;
-use crate::{Error, Result, State};
-
-/// How a save ended.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
-#[non_exhaustive]
-pub enum Saved {
-    /// The store has the changes.
-    Saved,
-    /// There was nothing to write.
-    Unchanged,
-    /// The state was logged out, replaced or expired since it was loaded. It was not written back.
-    Gone,
-    /// The store is failing, and a plugin swallowed the error. Do not count on the changes.
-    Degraded,
-}
+use super::status::{Found, Saved, Status, Write};
+use super::{LastWrite, State};
+use crate::config::OnConflict;
+use crate::error::{Error, Result};
 
 /// How one try at a write ended.
 pub(super) enum Attempt {
     Ended(Saved),
     Conflict,
+    /// A plugin swallowed this error of the store.
     Unavailable(String),
 }
 
@@ -36,29 +25,43 @@ impl State {
     ///
     /// If another writer came first, only this state's changed and removed keys are applied to the newer record, unless
     /// `on_conflict` says otherwise. A state that has left the store since it was loaded is never written back.
+    ///
+    /// ```
+    /// # pollster::block_on(async {
+    /// # let manager = starch::Manager::from_file("examples/starch.toml").await?;
+    /// use starch::Saved;
+    ///
+    /// let mut one = manager.state_with_id("cart").await?;
+    /// let mut other = manager.state_with_id("cart").await?;
+    /// one.insert("apples", 3).await?;
+    /// other.insert("pears", 2).await?;
+    /// assert_eq!(one.save().await?, Saved::Saved);
+    /// assert_eq!(other.save().await?, Saved::Saved);
+    ///
+    /// assert_eq!(other.get("apples").await?, Some(3));
+    /// assert_eq!(other.save().await?, Saved::Unchanged);
+    /// # Ok::<_, starch::Error>(()) }).unwrap();
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TooLarge`] past `max_state_bytes`. [`Error::Conflict`] under `on_conflict = "fail"`, or after 20 seconds
+    /// of conflicts. [`Error::Store`] if the store fails, unless a plugin swallows that and the id is not changing.
     pub async fn save(&mut self) -> Result<Saved> {
         self.before(Operation::Save).await?;
-        let saved = match self.saved_without_writing() {
-            Some(saved) => saved,
-            None => self.save_changes().await?,
+        let saved = match self.planned_write() {
+            Write::Skip(saved) => saved,
+            _ => self.save_changes().await?,
         };
-        self.after(Operation::Save).await?;
-        Ok(saved)
+        self.after(Operation::Save).await.map(|()| saved)
     }
 
-    #[inline]
-    fn saved_without_writing(&self) -> Option<Saved> {
-        let is_unstored = !self.contents.is_stored() && self.is_loaded();
-        let save_empty = self.manager.options().save_empty && is_unstored && (self.is_new || self.in_request);
-        match self.phase {
-            _ if self.is_deleted => Some(Saved::Unchanged),
-            Phase::Gone => Some(Saved::Gone),
-            Phase::Degraded(_) => Some(Saved::Degraded),
-            _ if save_empty => None,
-            _ if !self.is_dirty() => Some(Saved::Unchanged),
-            _ if self.in_request && is_unstored && self.kept_keys().next().is_none() => Some(Saved::Unchanged),
-            _ => None,
+    fn planned_write(&self) -> Write<'_> {
+        if self.is_deleted() {
+            return Write::Skip(Saved::Unchanged);
         }
+        let is_empty = || self.data_keys().next().is_none();
+        self.status.write(self.edits.pending(), self.owner, self.manager.options().save_empty, is_empty)
     }
 
     async fn save_changes(&mut self) -> Result<Saved> {
@@ -66,97 +69,119 @@ impl State {
             Box::pin(self.load()).await?;
         }
         let mut backoff = Backoff::default();
-        loop {
-            let reason = match self.attempt().await? {
+        let reason = loop {
+            match self.attempt().await? {
                 Attempt::Ended(saved) => return Ok(saved),
-                Attempt::Unavailable(reason) => reason,
-                Attempt::Conflict => {
-                    Box::pin(backoff.wait()).await?;
-                    let mode = self.manager.options().on_conflict;
-                    match Box::pin(self.catch_up(mode)).await? {
-                        CaughtUp::Unavailable(reason) => reason,
-                        _ => continue,
-                    }
-                }
-            };
-            return if self.old_id.is_some() { Err(Error::Store(reason)) } else { Ok(Saved::Degraded) };
-        }
+                Attempt::Unavailable(reason) => break reason,
+                Attempt::Conflict => Box::pin(backoff.wait()).await?,
+            }
+            if let Some(reason) = Box::pin(self.catch_up(self.manager.options().on_conflict)).await? {
+                break reason;
+            }
+        };
+        if self.edits.old_id.is_some() { Err(Error::Store(reason)) } else { Ok(Saved::Degraded) }
     }
 
+    /// One try at writing a loaded state.
     pub(super) async fn attempt(&mut self) -> Result<Attempt> {
         let lifetime_left = self.lifetime_left(|| self.known_created().or_else(|| Some(self.manager.now())));
         if lifetime_left == Some(0) {
-            self.phase = Phase::Gone;
+            self.status.end();
         }
-        if let Some(saved) = self.saved_without_writing() {
+        let write = self.planned_write();
+        if let Write::Skip(saved) = write {
             return Ok(Attempt::Ended(saved));
         }
         let expires = self.known_expires();
         let text = self.record_text(expires)?;
         // Past its lifetime a record serves as its own marker, for as long as one would.
         let cap = lifetime_left.map_or(0, |left| left + self.manager.options().revoke_for.as_secs());
-        let life = expires.capped(Expires::from_secs(cap));
-        let reply = if self.old_id.is_some() {
-            Box::pin(self.move_record(&text, life)).await?
-        } else {
-            let key = self.manager.key(&self.id);
-            self.manager.run(StoreCall::swap(key.as_key(), self.expected(), &text, life)).await?
+        let ttl = expires.capped(Expires::from_secs(cap));
+        let reply = match write {
+            Write::Move(old_text) => Box::pin(self.move_record(&text, ttl, old_text)).await?,
+            Write::Swap(expected) => {
+                let key = self.manager.key(&self.id);
+                self.manager.pipeline().call(StoreCall::swap(key.as_key(), expected, &text, ttl)).await?
+            }
+            Write::Skip(_) | Write::ReadFirst => return Err(Error::Invalid("the state is not loaded".into())),
         };
         let record = match reply {
-            Reply::Done => Record::new(text, life),
-            Reply::Stored(stored) => Record::new(stored, life).decoded(text),
+            Reply::Done => Record::new(text, ttl),
+            Reply::Stored(stored) => Record::new(stored, ttl).decoded(text),
             Reply::Conflict => {
-                self.manager.conflicts().fetch_add(1, Relaxed);
+                self.manager.0.conflicts.fetch_add(1, Relaxed);
                 return Ok(Attempt::Conflict);
             }
             Reply::Unavailable(reason) => return Ok(Attempt::Unavailable(reason)),
             other => return Err(Error::Store(format!("the store answered a write with {other:?}"))),
         };
-        self.contents.reset(Some(Snapshot::written(record, expires)));
-        (self.remnant, self.old_id, self.is_forced, self.was_written) = (None, None, false, true);
+        self.status = Status::Stored(Snapshot::written(record, expires));
+        self.edits = Edits::default();
+        self.last_write = LastWrite::Saved;
         Ok(Attempt::Ended(Saved::Saved))
     }
 
-    /// The text that the store should have.
-    pub(super) fn expected(&self) -> Option<&str> {
-        self.contents.stored.as_ref().map(Snapshot::record).or(self.remnant.as_ref()).map(Record::stored)
-    }
-
     fn record_text(&self, expires: Expires) -> Result<String> {
-        let (options, now) = (self.manager.options(), self.manager.now());
-        let is_own = |key: &str| self.manager.is_reserved(key) && options.state_keys().contains(&key);
-        let mut record = ObjectWriter::after(String::new(), self.contents.size_hint());
-        self.contents.write(&mut record, true, |key| !is_own(key));
+        let options = self.manager.options();
+        let base = self.status.snapshot();
+        let is_stamp = |key: &str| self.manager.is_reserved(key) && options.state_keys().contains(&key);
+        let mut record = self.edits.write(base, String::new(), true, |key| !is_stamp(key));
+        let now = self.manager.now();
         let stamps = [expires.as_secs(), self.known_created().unwrap_or(now), now];
-        for (key, stamp) in self.manager.stamp_keys().iter().zip(stamps) {
-            record.push_number(key, stamp);
-        }
-        let (text, limit) = (record.finish(), options.max_state_bytes.get());
+        self.manager.0.stamp_keys.iter().zip(stamps).for_each(|(key, stamp)| record.push_number(key, stamp));
+        let text = record.finish();
+        let limit = options.max_state_bytes.get();
         // A state from before the limit was lowered can still shrink, and be renewed.
-        if text.len() > limit.max(self.contents.stored.as_ref().map_or(0, |stored| stored.record().text().len())) {
-            return Err(Error::TooLarge(format!(
-                "the state would be {} bytes, and max_state_bytes is {limit}",
-                text.len()
-            )));
+        if text.len() > limit.max(base.map_or(0, |base| base.record().text().len())) {
+            let bytes = text.len();
+            return Err(Error::TooLarge(format!("the state would be {bytes} bytes, and max_state_bytes is {limit}")));
         }
         Ok(text)
     }
 
-    /// Writes the record under the new id, then removes the old one if it is unchanged. A failure in between leaves both.
-    async fn move_record(&self, text: &str, life: Expires) -> Result<Reply> {
-        let (new, old) = (self.manager.key(&self.id), self.manager.key(self.stored_id()));
-        let written = self.manager.insist(StoreCall::set(new.as_key(), text, life)).await?;
-        let expected = match (&self.contents.stored, &self.remnant) {
-            (Some(stored), _) => stored.record().stored(),
-            // Others know the old id, and one of them may be creating the state right now.
-            (None, None) if !self.is_new => "",
-            _ => return Ok(written),
-        };
-        let revoke = StoreCall::revoke(old.as_key(), Some(expected), self.manager.options().revoke_for.as_secs());
-        if self.manager.insist(revoke).await?.is_done() {
+    /// Writes the record under the new id, then revokes the old id if it has `old_text`. A failure in between leaves both.
+    async fn move_record(&self, text: &str, ttl: Expires, old_text: Option<&str>) -> Result<Reply> {
+        let pipeline = self.manager.pipeline();
+        let [new, old] = [&self.id, self.stored_id()].map(|id| self.manager.key(id));
+        let written = pipeline.call_strictly(StoreCall::set(new.as_key(), text, ttl)).await?;
+        let revoke = StoreCall::revoke(old.as_key(), old_text, pipeline.options.revoke_for.as_secs());
+        if old_text.is_none() || pipeline.call_strictly(revoke).await?.is_done() {
             return Ok(written);
         }
-        self.manager.insist(StoreCall::remove(new.as_key(), None)).await?;
-        Ok(Reply::Conflict)
+        pipeline.call_strictly(StoreCall::remove(new.as_key(), None)).await.map(|_| Reply::Conflict)
+    }
+
+    /// Reads the store again, and puts the changes on top of what it has, as `mode` says. If a plugin swallowed a
+    /// failure of the read, this returns the reason.
+    pub(super) async fn catch_up(&mut self, mode: OnConflict) -> Result<Option<String>> {
+        match self.fetch().await? {
+            Found::Unavailable(reason) => return Ok(Some(reason)),
+            Found::Live(newer) => self.merge(newer, mode)?,
+            found => self.status.lose_record(found),
+        }
+        Ok(None)
+    }
+
+    fn merge(&mut self, newer: Snapshot, mode: OnConflict) -> Result<()> {
+        let base = self.status.snapshot();
+        let created_key = &self.manager.options().created_state_key;
+        // Another time of creation means that ours was deleted, and the id used again.
+        let times = base.and_then(|base| base.seconds(created_key)).zip(newer.seconds(created_key));
+        if times.is_some_and(|(ours, theirs)| ours != theirs) {
+            self.status.end();
+            return Ok(());
+        }
+        // A mere renewal has nothing to conflict with.
+        let is_newer = base.is_none_or(|base| base.record().stored() != newer.record().stored());
+        let mode = if is_newer && !self.edits.changes.is_empty() { mode } else { OnConflict::Merge };
+        let replaces_all = self.edits.replaces_all;
+        if mode == OnConflict::Fail && !replaces_all {
+            return Err(Error::Conflict);
+        }
+        self.edits.rebase(base, &newer, |key| {
+            (mode == OnConflict::Overwrite && key != created_key) || (replaces_all && !self.manager.is_reserved(key))
+        });
+        self.status = Status::Stored(newer);
+        Ok(())
     }
 }

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use starch_plugin_api::{Expires, Record};
 
-use crate::json::{Fault, Index, Member};
+use crate::json::{Index, Member};
 
 /// More than can be written here, so that what Perl's JSON encoder allowed still reads.
 const MAX_READ_DEPTH: usize = 512;
@@ -18,11 +18,10 @@ pub struct Snapshot {
 
 impl Snapshot {
     /// Gives the record back if it is not a JSON object.
-    #[inline]
-    pub fn read(record: Record) -> Result<Self, (Record, Fault)> {
+    pub fn read(record: Record) -> Result<Self, Record> {
         match Index::new(record.text(), MAX_READ_DEPTH) {
             Ok(index) => Ok(Self { record, index: index.into(), written_expires: None }),
-            Err(fault) => Err((record, fault)),
+            Err(_) => Err(record),
         }
     }
 
@@ -39,17 +38,18 @@ impl Snapshot {
         self.record
     }
 
-    #[inline]
     fn index(&self) -> &Index {
         self.index.get_or_init(|| Index::new(self.record.text(), MAX_READ_DEPTH).unwrap_or_default())
     }
 
-    #[inline]
     pub fn get(&self, key: &str) -> Option<&str> {
         self.index().get(self.record.text(), key)
     }
 
-    #[inline]
+    pub fn seconds(&self, key: &str) -> Option<u64> {
+        self.get(key).and_then(seconds)
+    }
+
     pub fn members(&self) -> impl Iterator<Item = Member<'_>> {
         self.index().members(self.record.text())
     }

@@ -7,9 +7,10 @@ use http::header::CONTENT_LENGTH;
 use http_body::Body;
 use http_body_util::BodyExt;
 
-use super::parts::Outbound;
-use crate::middleware::MAX_REWRITTEN_BYTES;
-use crate::{Rejection, Session};
+use super::parts::outbound;
+use crate::middleware::ending::MAX_REWRITTEN_BYTES;
+use crate::middleware::rejection::Rejection;
+use crate::middleware::session::Session;
 
 /// The body of a response that has passed a [`SessionLayer`](super::SessionLayer). It holds a body of any type, since
 /// the layer may put another in the app's place. It is the box that axum uses, so an axum app pays for no second one.
@@ -28,9 +29,7 @@ pub(super) async fn rewritten(
     let (head, body) = response.into_parts();
     let mut response = Response::from_parts(head, ());
     let body = match body.collect().await.map(|body| body.to_bytes()) {
-        Ok(body) => {
-            session.rewrite_body(&mut Outbound::of(&mut response), &body).await?.map_or(body, Into::into).into()
-        }
+        Ok(body) => session.rewrite_body(&mut outbound(&mut response), &body).await?.map_or(body, Into::into).into(),
         Err(error) => ResponseBody::from_stream(stream::iter([Err::<Bytes, _>(error)])),
     };
     Ok(response.map(|()| body))

@@ -10,11 +10,14 @@ use http::{Request, Response};
 use http_body::Body;
 use pin_project_lite::pin_project;
 use tower_service::Service;
+use tracing::Instrument;
 
-use super::ResponseBody;
-use super::body::rewritten;
-use super::parts::{self, Outbound, response_of};
-use crate::{Error, Manager, Rejection, Session};
+use super::body::{ResponseBody, rewritten};
+use super::parts::{self, outbound, response_of};
+use crate::error::Error;
+use crate::manager::Manager;
+use crate::middleware::rejection::Rejection;
+use crate::middleware::session::Session;
 
 type Outcome<E> = Result<Response<ResponseBody>, E>;
 
@@ -35,7 +38,6 @@ pin_project! {
 }
 
 impl<F, E> ResponseFuture<F, E> {
-    #[inline]
     pub(super) fn handling(inner: F, session: Session) -> Self {
         Self { stage: Stage::Handling { inner, session } }
     }
@@ -49,7 +51,7 @@ impl<F, E> ResponseFuture<F, E> {
         Self::boxed(async { Ok(response_of(Rejection::of_middleware(error))) })
     }
 
-    /// For a request that has to wait before its handler runs: for its form, or for its state.
+    /// For a request that is traced, or that has to wait before its handler runs: for its form, or for its state.
     #[inline(never)]
     pub(super) fn starting<S, In, B>(manager: Manager, mut inner: S, mut request: Request<In>) -> Self
     where
@@ -59,7 +61,8 @@ impl<F, E> ResponseFuture<F, E> {
         B: Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
         E: Send,
     {
-        Self::boxed(async move {
+        let span = tracing::debug_span!("request", method = %request.method());
+        let answer = async move {
             let started = async {
                 let form = parts::form(&manager, &mut request).await;
                 let session = parts::start(&manager, &mut request, form.as_deref())?;
@@ -69,7 +72,8 @@ impl<F, E> ResponseFuture<F, E> {
                 Ok(session) => Self::handling(inner.call(request), session).await,
                 Err(error) => Ok(response_of(Rejection::of_middleware(error))),
             }
-        })
+        };
+        Self::boxed(answer.instrument(span))
     }
 }
 
@@ -81,7 +85,7 @@ async fn end(
 ) -> Response<ResponseBody> {
     let wants_body = match tried {
         Some(ended) => ended,
-        None => session.end(&mut Outbound::of(&mut response)).await,
+        None => session.end(&mut outbound(&mut response)).await,
     };
     let rejection = match wants_body {
         Ok(false) => return response,
@@ -92,7 +96,7 @@ async fn end(
         Err(rejection) => rejection,
     };
     let mut response = response_of(rejection);
-    Box::pin(session.end_rejected(&mut Outbound::of(&mut response))).await;
+    Box::pin(session.end_rejected(&mut outbound(&mut response))).await;
     response
 }
 
@@ -103,7 +107,6 @@ where
 {
     type Output = Outcome<E>;
 
-    #[inline]
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
         loop {
             let (inner, session) = match self.as_mut().project().stage.project() {
@@ -111,7 +114,7 @@ where
                 StageRef::Boxed { future } => return future.as_mut().poll(context),
             };
             let mut response = ready!(inner.poll(context))?.map(ResponseBody::new);
-            let tried = session.try_end(&mut Outbound::of(&mut response));
+            let tried = session.try_end(&mut outbound(&mut response));
             if let Some(Ok(false)) = tried {
                 return Poll::Ready(Ok(response));
             }

@@ -2,7 +2,7 @@
 
 mod body;
 mod future;
-mod parts;
+pub(crate) mod parts;
 
 use std::task::{Context, Poll};
 
@@ -15,10 +15,8 @@ use tower_service::Service;
 
 pub use body::ResponseBody;
 pub use future::ResponseFuture;
-#[cfg(feature = "axum")]
-pub(crate) use parts::response_of;
 
-use crate::Manager;
+use crate::manager::Manager;
 
 impl Manager {
     /// The layer for axum, or any other tower stack. It puts a [`Session`](crate::Session) in each request's extensions,
@@ -57,14 +55,12 @@ where
     type Error = S::Error;
     type Future = ResponseFuture<S::Future, S::Error>;
 
-    #[inline]
     fn poll_ready(&mut self, context: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
         self.inner.poll_ready(context)
     }
 
-    #[inline]
     fn call(&mut self, mut request: Request<In>) -> Self::Future {
-        if self.manager.reads_forms() || self.manager.opens_eagerly() {
+        if self.manager.reads_forms() || self.manager.opens_eagerly() || tracing::span_enabled!(tracing::Level::DEBUG) {
             // The clone takes the place of the service that is ready.
             let clone = self.clone();
             let Self { manager, inner } = std::mem::replace(self, clone);

@@ -1,30 +1,56 @@
 //! The `http` crate's requests and responses, for the cycle.
 
 use bytes::Bytes;
-use http::header::CONTENT_TYPE;
-use http::{HeaderMap, HeaderName, HeaderValue, Request, Response, StatusCode, Uri};
+use http::{HeaderMap, HeaderName, HeaderValue, Request, Response, StatusCode, Uri, header};
 
-use super::ResponseBody;
-use crate::{Manager, Rejection, Result, Session};
+use crate::error::Result;
+use crate::manager::Manager;
+use crate::middleware::parts::{Headers, Outbound, Target, start_session};
+use crate::middleware::rejection::Rejection;
+use crate::middleware::session::Session;
 
-crate::middleware::define_parts!();
+impl Headers for HeaderMap {
+    type Name = HeaderName;
+    type Value = HeaderValue;
 
-impl<'a> Outbound<'a> {
-    #[inline]
-    pub fn of<B>(response: &'a mut Response<B>) -> Self {
-        Self { status: response.status().as_u16(), headers: response.headers_mut() }
+    const COOKIE: HeaderName = header::COOKIE;
+    const SET_COOKIE: HeaderName = header::SET_COOKIE;
+    const VARY: HeaderName = header::VARY;
+    const CACHE_CONTROL: HeaderName = header::CACHE_CONTROL;
+    const VALUE_COOKIE: HeaderValue = HeaderValue::from_static("Cookie");
+    const VALUE_PRIVATE: HeaderValue = HeaderValue::from_static("private");
+
+    fn named(&self, name: HeaderName) -> impl Iterator<Item = &[u8]> {
+        self.get_all(name).into_iter().map(HeaderValue::as_bytes)
+    }
+
+    fn put(&mut self, name: HeaderName, value: HeaderValue, replaces: bool) {
+        if replaces { _ = self.insert(name, value) } else { _ = self.append(name, value) }
     }
 }
 
+impl Target for Uri {
+    fn host_and_port(&self) -> Option<&str> {
+        self.authority().map(|authority| authority.as_str())
+    }
+
+    fn path_with_query(&self) -> &str {
+        self.path_and_query().map_or("/", |target| target.as_str())
+    }
+}
+
+pub(super) fn outbound<B>(response: &mut Response<B>) -> Outbound<'_, HeaderMap> {
+    Outbound(response.status().as_u16(), response.headers_mut())
+}
+
 /// Gives `request` its session.
-#[inline]
 pub(super) fn start<B>(manager: &Manager, request: &mut Request<B>, form: Option<&[u8]>) -> Result<Session> {
-    let (session, uri) = Inbound::new(request.headers(), request.uri(), form).start(manager)?;
+    let (session, uri) = start_session(manager, request.headers(), request.uri(), form)?;
     if let Some(uri) = uri {
         *request.uri_mut() = *uri;
     }
     request.extensions_mut().insert(session.clone());
-    if manager.has_models() {
+    if !manager.0.models.is_empty() {
         request.extensions_mut().insert(manager.models());
     }
     Ok(session)
@@ -35,11 +61,13 @@ pub(super) fn start<B>(manager: &Manager, request: &mut Request<B>, form: Option
 pub(super) async fn form<B: 'static>(manager: &Manager, request: &mut Request<B>) -> Option<Bytes> {
     use axum_core::body::Body;
 
-    if !manager.reads_forms() || !crate::middleware::is_form(nth_value(request.headers(), "content-type", 0)) {
+    use crate::middleware::form::{is_form, peek_form};
+
+    if !manager.reads_forms() || !is_form(request.headers()) {
         return None;
     }
     let body = (request.body_mut() as &mut dyn std::any::Any).downcast_mut::<Body>()?;
-    let (form, whole) = crate::middleware::peek_form(std::mem::take(body).into_data_stream()).await;
+    let (form, whole) = peek_form(std::mem::take(body).into_data_stream()).await;
     *body = Body::from_stream(whole);
     Some(form)
 }
@@ -50,10 +78,10 @@ pub(super) async fn form<B>(_: &Manager, _: &mut Request<B>) -> Option<Bytes> {
 }
 
 /// The answer to a rejection. Its cause is in the extensions, for the app's own error pages and logs.
-pub(crate) fn response_of(rejection: Rejection) -> Response<ResponseBody> {
+pub(crate) fn response_of(rejection: Rejection) -> Response<axum_core::body::Body> {
     let mut response = Response::new(rejection.text.into());
     *response.status_mut() = StatusCode::from_u16(rejection.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8"));
+    response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8"));
     response.extensions_mut().insert(rejection.cause);
     response
 }

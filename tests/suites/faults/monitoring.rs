@@ -133,3 +133,13 @@ fn validate_res_turns_a_wrong_response_into_a_logged_error() {
         }
     }
 }
+
+#[test]
+fn requests_and_store_calls_have_spans() {
+    let sandbox = with_plugins(&["::LogStoreExceptions"], FLAKY, "");
+    let mut service =
+        Service::start(sandbox.command().env("RUST_LOG", "debug").args(["serve", "--listen=127.0.0.1:0"]));
+    service.create(json!({"user": 7}));
+    let line = r#"request{route="/finish"}:store{class="Test::Flaky" call=Swap}"#;
+    assert!(service.wait_for_log(line).contains(r#"request{route="/begin"}"#));
+}

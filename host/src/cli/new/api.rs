@@ -5,7 +5,7 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// The value of the manifest's dependency: the `given` folder, or else the API that this binary came with.
 pub fn dependency(given: Option<&Path>) -> Result<String> {

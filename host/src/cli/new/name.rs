@@ -1,5 +1,7 @@
 //! The forms that a new store's or plugin's name takes in its crate.
 
+use crate::loader::snake_case;
+
 /// Names that the templates use for something else, or that Rust reserves.
 const TAKEN_TYPES: &str = "Args Config Configure Err Error Expires HashMap Host Json Key Methods Mutex Ok Operation Option \
                            Options Record Result Self State StateHook Store String";
@@ -18,18 +20,6 @@ pub struct Name {
     pub rust_type: String,
     /// `key_vault`.
     pub word: String,
-}
-
-fn snake_case(part: &str) -> String {
-    let (mut snake, mut previous) = (String::new(), '_');
-    for letter in part.chars() {
-        if letter.is_ascii_uppercase() && previous.is_ascii_lowercase() {
-            snake.push('_');
-        }
-        snake.push(letter.to_ascii_lowercase());
-        previous = letter;
-    }
-    snake
 }
 
 impl Name {

@@ -5,24 +5,24 @@ mod options;
 use serde_json::{Value, json};
 use starch_plugin_api::wire::code::role;
 
-use super::{ConfigFile, print};
+use super::config::ConfigFile;
+use super::output::print;
+use crate::error::{Error, Result};
 use crate::loader::Library;
-use crate::{Error, Result};
-use options::Placed;
+use options::PlacedOption;
 
 pub async fn run(config: &ConfigFile, name: Option<&str>, as_json: bool) -> Result<()> {
     let mut builder = config.builder();
-    builder.additions.may_look_around = true;
+    builder.additions.hints_open_libraries = true;
     let loader = builder.factory().await?.loader();
     if let Some(name) = name {
-        let library = loader.load(loader.family_of(name), name, "").map_err(Error::Config)?;
+        let library =
+            loader.load(loader.family_of(name), name, "").map_err(|error| Error::Config(error.to_string()))?;
         return if as_json { print(format_args!("{:#}", to_json(&library))) } else { describe(&library) };
     }
 
-    let usable = loader
-        .everything()
-        .into_iter()
-        .filter_map(|opened| opened.inspect_err(|reason| tracing::warn!("{reason}")).ok());
+    let usable =
+        loader.open_all().into_iter().filter_map(|opened| opened.inspect_err(|why| tracing::warn!("{why}")).ok());
     let mut libraries: Vec<_> = usable.collect();
     libraries.sort_by_key(|library| (library.family(), library.name().to_owned()));
     if as_json {
@@ -38,7 +38,7 @@ pub async fn run(config: &ConfigFile, name: Option<&str>, as_json: bool) -> Resu
 
 /// The options of the host itself, in the form of `starch plugins --json`.
 pub fn own_options() -> Value {
-    options::of_host().iter().map(Placed::to_json).collect()
+    options::of_host().iter().map(PlacedOption::to_json).collect()
 }
 
 fn to_json(library: &Library) -> Value {
@@ -49,7 +49,7 @@ fn to_json(library: &Library) -> Value {
         "version": descriptor.version,
         "origin": library.origin(),
         "about": descriptor.about,
-        "options": options::of_library(library).iter().map(Placed::to_json).collect::<Value>(),
+        "options": options::of_library(library).iter().map(PlacedOption::to_json).collect::<Value>(),
         "methods": descriptor.methods,
         "bundle": descriptor.bundle,
     })

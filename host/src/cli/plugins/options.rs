@@ -9,32 +9,33 @@ use crate::loader::{Family, Library};
 const TOP_LEVEL: &str = "top level";
 
 /// An option, or a key of an option's table.
-pub struct Placed {
+pub struct PlacedOption {
     spec: OptionSpec,
     place: &'static str,
 }
 
-pub fn of_host() -> Vec<Placed> {
+pub fn of_host() -> Vec<PlacedOption> {
     list(ManagerOptions::specs(), StoreOptions::specs())
 }
 
-pub fn of_library(library: &Library) -> Vec<Placed> {
-    let (own, wrapper) = (library.descriptor.options.clone(), library.descriptor.wrapper.as_ref());
+pub fn of_library(library: &Library) -> Vec<PlacedOption> {
+    let own = library.descriptor.options.clone();
+    let wrapper = library.descriptor.wrapper.as_ref();
     match library.family() {
         Family::Store => list(Vec::new(), [own, StoreOptions::specs()].concat()),
         _ => list(own, wrapper.map(|wrapper| wrapper.options.clone()).unwrap_or_default()),
     }
 }
 
-fn list(at_top_level: Vec<OptionSpec>, of_stores: Vec<OptionSpec>) -> Vec<Placed> {
-    let at_top_level = at_top_level.into_iter().map(|spec| Placed { spec, place: TOP_LEVEL });
+fn list(at_top_level: Vec<OptionSpec>, of_stores: Vec<OptionSpec>) -> Vec<PlacedOption> {
+    let at_top_level = at_top_level.into_iter().map(|spec| PlacedOption { spec, place: TOP_LEVEL });
     let of_stores = of_stores
         .into_iter()
-        .map(|spec| Placed { place: if spec.top_level { "top level or store" } else { "store" }, spec });
-    at_top_level.chain(of_stores).flat_map(Placed::with_members).collect()
+        .map(|spec| PlacedOption { place: if spec.top_level { "top level or store" } else { "store" }, spec });
+    at_top_level.chain(of_stores).flat_map(PlacedOption::with_members).collect()
 }
 
-impl Placed {
+impl PlacedOption {
     /// This option, followed by the keys of its table.
     fn with_members(self) -> Vec<Self> {
         let (members, infix) = match &self.spec.kind {
@@ -42,7 +43,8 @@ impl Placed {
             OptionKind::Map(item) if let OptionKind::Table(members) = &**item => (members.clone(), ".NAME."),
             _ => (Vec::new(), ""),
         };
-        let (prefix, place) = (format!("{}{infix}", self.spec.name), self.place);
+        let prefix = format!("{}{infix}", self.spec.name);
+        let place = self.place;
         let members = members.into_iter().flat_map(|mut spec| {
             spec.name.insert_str(0, &prefix);
             Self { spec, place }.with_members()

@@ -9,8 +9,9 @@ use starch_plugin_api::{Capabilities, StoreHandle};
 
 use super::config::ConfigFile;
 use super::output::print;
-use crate::factory::StoreNode;
-use crate::{Error, Manager, Result};
+use crate::error::{Error, Result};
+use crate::manager::Manager;
+use crate::pipeline::parts::StoreNode;
 
 enum Subject {
     Store(StoreHandle),
@@ -23,7 +24,7 @@ type Part = (String, Option<Subject>);
 pub async fn run(config: &ConfigFile) -> Result<()> {
     let manager = build(config).await?;
     manager.reach_stores().await?;
-    let parts = parts(&manager.pipeline().store);
+    let parts = parts(&manager.pipeline().root);
     // Side by side, since each waits for records to expire.
     let reports = join_all(parts.iter().map(async |(_, subject)| match subject.as_ref()? {
         Subject::Store(store) => Some(conformance::check_handle(store).await),
@@ -52,7 +53,7 @@ async fn build(config: &ConfigFile) -> Result<Manager> {
         builder = builder.set(option, Value::Null);
     }
     builder.additions.uncapped = true;
-    builder.additions.may_look_around = true;
+    builder.additions.hints_open_libraries = true;
     builder.set("expires", 600).build().await
 }
 

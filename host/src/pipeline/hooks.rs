@@ -3,14 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use starch_plugin_api::wire::code::{module, role};
-use starch_plugin_api::wire::{Answer, Handle, Message, Port};
+use starch_plugin_api::wire::code::role;
+use starch_plugin_api::wire::{Answer, Handle, Message, Port, Subject};
 use starch_plugin_api::{self as api, Operation};
 
-use super::Environment;
-use super::plugins::object_of;
+use super::environment::Environment;
+use crate::error::{Error, Result};
 use crate::loader::Library;
-use crate::{Error, Result, State};
 
 /// One role of one plugin.
 #[derive(Clone)]
@@ -21,7 +20,6 @@ pub struct Hook {
 }
 
 impl Hook {
-    #[inline]
     pub fn ask(&self, message: Message<'_>, port: Port<'_>) -> Result<Answer> {
         self.object.ask(message, port).map_err(|error| self.explain(&error, ""))
     }
@@ -30,15 +28,21 @@ impl Hook {
         self.object.run(message, Port::none()).await.map_err(|error| self.explain(&error, ""))
     }
 
-    pub async fn run_on(&self, message: Message<'_>, state: &mut State) -> Result<Answer> {
+    /// Runs on `state`. Its id, which `id_of` gives, is kept out of an error.
+    pub async fn run_on<S: Subject>(
+        &self,
+        message: Message<'_>,
+        state: &mut S,
+        id_of: fn(&S) -> &str,
+    ) -> Result<Answer> {
         let answer = self.object.run(message, Port::new(state)).await;
-        answer.map_err(|error| self.explain(&error, state.id().as_str()))
+        answer.map_err(|error| self.explain(&error, id_of(state)))
     }
 
     #[cold]
     fn explain(&self, error: &api::Error, id: &str) -> Error {
         let message = self.environment.secrets.scrub_with_id(error.message(), id);
-        Error::of_plugin(&self.plugin, api::Error::of_kind(error.kind(), message))
+        Error::classify(error.kind(), format!("{}: {message}", self.plugin), Error::Plugin)
     }
 }
 
@@ -52,26 +56,17 @@ pub struct Hooks {
     state: [Vec<Hook>; Operation::ALL.len()],
 }
 
-pub(super) fn role_of(library: &Library, instance: &Handle, role: u64) -> Result<Handle> {
-    let answer = instance.ask(Message::new(module::ROLE).with_number(role), Port::none());
-    object_of(library, answer.map_err(|error| Error::of_plugin(library.name(), error))?)
-}
-
 impl Hooks {
-    #[inline]
     pub fn of(&self, operation: Operation) -> &[Hook] {
         &self.state[operation as usize]
     }
 
-    pub(super) fn add(&mut self, library: &Library, instance: &Handle, environment: &Arc<Environment>) -> Result<()> {
+    pub fn add(&mut self, library: &Library, instance: &Handle, environment: &Arc<Environment>) -> Result<()> {
         let descriptor = &library.descriptor;
         self.reads_form |= descriptor.reads_form;
         for &role in &descriptor.roles {
-            let hook = Hook {
-                plugin: library.name().to_owned(),
-                object: role_of(library, instance, role)?,
-                environment: environment.clone(),
-            };
+            let object = library.role(instance, role)?;
+            let hook = Hook { plugin: library.name().to_owned(), object, environment: environment.clone() };
             match role {
                 role::MANAGER => self.manager.push(hook),
                 role::HTTP => self.http.push(hook),

@@ -12,13 +12,65 @@ use serde_json::Value;
 use starch_plugin_api::wire::Entry;
 use starch_plugin_api::{Proxy, Store, StoreHandle};
 
+use super::{Additions, Factory, OwnProxy};
 use crate::config::Document;
-use crate::factory::{Additions, Factory};
-use crate::models::Constructor;
-use crate::{Error, Manager, Result};
+use crate::error::{Error, Result};
+use crate::manager::Manager;
+use crate::models::constructor::Constructor;
+
+impl Manager {
+    /// Builds a manager from a TOML file.
+    ///
+    /// ```
+    /// # pollster::block_on(async {
+    /// let manager = starch::Manager::from_file("examples/starch.toml").await?;
+    /// assert_eq!(manager.expires().as_secs(), 7200);
+    /// # Ok::<_, starch::Error>(()) }).unwrap();
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Builder::build`].
+    pub async fn from_file(path: impl AsRef<Path>) -> Result<Self> {
+        Self::builder().file(path).build().await
+    }
+
+    /// Builds a manager from any value that has the shape of a config.
+    ///
+    /// ```
+    /// # pollster::block_on(async {
+    /// # let mut config: serde_json::Value = toml::from_str(include_str!("../../examples/starch.toml")).unwrap();
+    /// config["expires"] = 60.into();
+    /// let manager = starch::Manager::from_value(config).await?;
+    /// assert_eq!(manager.expires().as_secs(), 60);
+    /// # Ok::<_, starch::Error>(()) }).unwrap();
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Builder::build`].
+    pub async fn from_value(config: impl Serialize) -> Result<Self> {
+        Self::builder().value(config).build().await
+    }
+
+    /// Starts a manager that the program adds to: its own stores, proxies, linked plugins or clock.
+    pub fn builder() -> Builder {
+        Builder::default()
+    }
+}
 
 /// Builds a [`Manager`]. Give it a config with [`file`](Self::file), [`toml`](Self::toml) or [`value`](Self::value),
 /// or key by key with [`set`](Self::set). Errors are reported by [`build`](Self::build).
+///
+/// ```
+/// # pollster::block_on(async {
+/// let manager = starch::Manager::builder().file("examples/starch.toml").set("expires", "1h").build().await?;
+/// assert_eq!(manager.expires().as_secs(), 3600);
+///
+/// let misspelt = starch::Manager::builder().toml("store = '::Memry'").build().await;
+/// assert!(matches!(misspelt, Err(starch::Error::Config(_))));
+/// # Ok::<_, starch::Error>(()) }).unwrap();
+/// ```
 #[derive(Default)]
 #[must_use]
 pub struct Builder {
@@ -79,7 +131,7 @@ impl Builder {
 
     /// Registers a store object, which the config can then give as `class = "NAME"`.
     pub fn store(mut self, name: &str, store: impl Store) -> Self {
-        self.additions.stores.registered.push((name.to_owned(), StoreHandle::new(store)));
+        self.additions.stores.push((name.to_owned(), StoreHandle::new(store)));
         self
     }
 
@@ -116,13 +168,11 @@ impl Builder {
     /// Registers a proxy, which the config can then use as `["&proxy", "PACKAGE", METHOD, ARGS…]`.
     pub fn proxy(mut self, package: &str, proxy: impl Proxy) -> Self {
         let proxy = Arc::new(proxy);
-        self.additions.proxies.push((
-            package.to_owned(),
-            Box::new(move |method, args| {
-                let proxy = proxy.clone();
-                Box::pin(async move { proxy.resolve(&method, &args).await })
-            }),
-        ));
+        let resolve: OwnProxy = Box::new(move |method, args| {
+            let proxy = proxy.clone();
+            Box::pin(async move { proxy.resolve(&method, &args).await })
+        });
+        self.additions.proxies.push((package.to_owned(), resolve));
         self
     }
 
@@ -139,17 +189,12 @@ impl Builder {
     }
 
     /// Loads the libraries, checks the options and starts the stores and plugins.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Config`] for a wrong config or library, with the file and line. [`Error::Store`] or [`Error::Plugin`]
+    /// if a store or plugin cannot start.
     pub async fn build(self) -> Result<Manager> {
-        let factory = self.factory().await?;
-        let product = factory.build().await?;
-        let id_pattern =
-            product.options.compile_id_pattern().map_err(|problem| factory.wrong("id_pattern", problem))?;
-        let has_pattern = id_pattern.is_some();
-        let manager = Manager::start(product, id_pattern).await?;
-        if has_pattern {
-            let refused = |_| factory.wrong("id_pattern", "it refuses the ids that Starch generates; widen it");
-            manager.generate_id().map_err(refused)?;
-        }
-        Ok(manager)
+        self.factory().await?.build().await
     }
 }

@@ -1,4 +1,4 @@
-//! A record of what the factory composed, which prints as the output of `starch check`.
+//! The parts of a pipeline, as `starch check` shows them and the commands walk them.
 
 use std::fmt;
 use std::sync::Arc;
@@ -6,17 +6,10 @@ use std::sync::Arc;
 use serde_json::Value;
 use starch_plugin_api::{Capabilities, OptionKind, OptionSpec, StoreHandle};
 
-use super::Meter;
 use super::backend::Backend;
+use super::meter::Meter;
 use crate::config::{Table, masked};
 use crate::loader::Library;
-
-pub struct Pipeline {
-    pub manager: Part,
-    pub plugins: Vec<Part>,
-    pub store: StoreNode,
-    pub notices: Vec<String>,
-}
 
 /// The manager, a plugin or a store, with its options masked.
 #[derive(Clone)]
@@ -27,6 +20,7 @@ pub struct Part {
     methods: Vec<String>,
 }
 
+/// A store, with the plugins that wrap it and the stores within it.
 pub struct StoreNode {
     /// The path of its table, such as `store.outer`.
     pub at: String,
@@ -45,7 +39,7 @@ pub struct StoreNode {
 }
 
 impl Part {
-    pub(super) fn of_host(specs: &[OptionSpec], checked: &Table) -> Self {
+    pub fn of_host(specs: &[OptionSpec], checked: &Table) -> Self {
         let mut options = Vec::new();
         for (spec, value) in specs.iter().filter_map(|spec| Some((spec, checked.get(&spec.name)?))) {
             match (&spec.kind, masked(&spec.kind, value)) {
@@ -61,11 +55,11 @@ impl Part {
         Self { name: "manager".into(), provenance: String::new(), options, methods: Vec::new() }
     }
 
-    pub(super) fn of_program(name: String, specs: &[OptionSpec], checked: &Table) -> Self {
+    pub fn of_program(name: String, specs: &[OptionSpec], checked: &Table) -> Self {
         Self { name, provenance: " (the program's own)".into(), ..Self::of_host(specs, checked) }
     }
 
-    pub(super) fn of_library(library: &Library, specs: &[OptionSpec], checked: &Table) -> Self {
+    pub fn of_library(library: &Library, specs: &[OptionSpec], checked: &Table) -> Self {
         Self {
             name: library.name().to_owned(),
             provenance: format!(" {} ({})", library.descriptor.version, library.origin()),
@@ -74,12 +68,25 @@ impl Part {
         }
     }
 
+    /// Writes `label` and its name, and beneath them its options and methods.
+    pub fn write(&self, out: &mut fmt::Formatter<'_>, label: &str, indent: usize) -> fmt::Result {
+        writeln!(out, "{:indent$}{label}{}{}", "", self.name, self.provenance)?;
+        self.write_options(out, indent + 2)?;
+        if self.methods.is_empty() { Ok(()) } else { writeln!(out, "  adds {}", self.methods.join(", ")) }
+    }
+
     fn write_options(&self, out: &mut fmt::Formatter<'_>, indent: usize) -> fmt::Result {
         self.options.iter().try_for_each(|(name, value)| writeln!(out, "{:indent$}{name} = {value}", ""))
     }
 }
 
 impl StoreNode {
+    /// A store that nothing wraps yet.
+    pub fn new(at: String, part: Part, bare: StoreHandle) -> Self {
+        let (sub_stores, wrappers, transforms) = Default::default();
+        Self { at, part, wrapped: bare.clone(), bare, unwrapped: None, meter: None, sub_stores, wrappers, transforms }
+    }
+
     /// This store and all beneath it.
     pub fn all(&self) -> Vec<&Self> {
         [self].into_iter().chain(self.sub_stores.iter().flat_map(Self::all)).collect()
@@ -90,11 +97,10 @@ impl StoreNode {
         self.all().into_iter().filter(|node| node.sub_stores.is_empty())
     }
 
-    fn write(&self, out: &mut fmt::Formatter<'_>, indent: usize) -> fmt::Result {
-        let (key, inner) = (self.at.rsplit('.').next().unwrap_or_default(), indent + 2);
-        writeln!(out, "{:indent$}{key}: {}{}", "", self.part.name, self.part.provenance)?;
-        self.part.write_options(out, inner)?;
+    pub fn write(&self, out: &mut fmt::Formatter<'_>, indent: usize) -> fmt::Result {
+        self.part.write(out, &format!("{}: ", self.at.rsplit('.').next().unwrap_or_default()), indent)?;
 
+        let inner = indent + 2;
         let has = |capability| self.wrapped.capabilities().has(capability);
         let abilities = [(Capabilities::SWAP, "swap"), (Capabilities::SCAN, "scan"), (Capabilities::REAP, "reap")];
         let abilities = abilities.into_iter().filter(|(capability, _)| has(*capability)).map(|(_, name)| name);
@@ -103,31 +109,13 @@ impl StoreNode {
         let reach = if has(Capabilities::SHARED) { "shared among processes" } else { "private to this process" };
         writeln!(out, "{:inner$}can {}; {reach}", "", abilities.join(", "))?;
         if !has(Capabilities::SWAP) {
-            writeln!(
-                out,
-                "{:inner$}has no swap: a lock keeps parallel saves safe, which holds for one process only",
-                ""
-            )?;
+            let warning = "has no swap: a lock keeps parallel saves safe, which holds for one process only";
+            writeln!(out, "{:inner$}{warning}", "")?;
         }
         for wrapper in &self.wrappers {
             writeln!(out, "{:inner$}wrapped by {}", "", wrapper.name)?;
             wrapper.write_options(out, inner + 2)?;
         }
         self.sub_stores.iter().try_for_each(|node| node.write(out, inner))
-    }
-}
-
-impl fmt::Display for Pipeline {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(out, "manager")?;
-        self.manager.write_options(out, 2)?;
-        for plugin in &self.plugins {
-            writeln!(out, "plugin: {}{}", plugin.name, plugin.provenance)?;
-            plugin.write_options(out, 2)?;
-            if !plugin.methods.is_empty() {
-                writeln!(out, "  adds {}", plugin.methods.join(", "))?;
-            }
-        }
-        self.store.write(out, 0)
     }
 }

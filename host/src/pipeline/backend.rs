@@ -1,5 +1,5 @@
 //! The last step before a store that keeps records. It lets a store with three methods give every guarantee: it turns
-//! removals into markers, caps lives, stands in for a missing swap, and cleans error messages.
+//! removals into markers, caps TTLs, stands in for a missing swap, and cleans error messages.
 
 use std::hash::{BuildHasher, RandomState};
 use std::pin::Pin;
@@ -12,9 +12,10 @@ use starch_plugin_api::wire::{Handle, Object, Replying};
 use starch_plugin_api::{
     Capabilities, Error, Expires, REVOCATION_MARKER as MARKER, Reply, Result, StoreCall, StoreHandle, StoreOp,
 };
+use tracing::{Instrument, Level};
 
-use super::meter::Timer;
-use super::{Environment, Meter};
+use super::environment::Environment;
+use super::meter::{Meter, Timer};
 use crate::error::one_line;
 
 /// Takes a record's place for an instant, since a swap is the only conditional step that a store has. It reads as missing.
@@ -26,7 +27,7 @@ pub struct Backend {
     store: StoreHandle,
     name: String,
     max_expires: Expires,
-    /// Set if keys arrive joined by another one.
+    /// This store's `key_separator`, if keys arrive joined by a different one.
     separator: Option<String>,
     /// For a store without swap: every write holds its key's lock.
     locks: Option<(RandomState, Vec<Mutex<()>>)>,
@@ -35,7 +36,7 @@ pub struct Backend {
 }
 
 impl Backend {
-    pub(super) fn around(
+    pub fn around(
         store: StoreHandle,
         name: &str,
         max_expires: Expires,
@@ -49,14 +50,17 @@ impl Backend {
     }
 
     /// A handle that other libraries can call.
-    pub(super) fn handle(self: &Arc<Self>) -> StoreHandle {
-        StoreHandle::from_parts(Handle::new(Exposed(self.clone())), self.store.capabilities())
+    pub fn handle(self: &Arc<Self>) -> StoreHandle {
+        StoreHandle::from_parts(Handle::new(BackendObject(self.clone())), self.store.capabilities())
     }
 
-    #[inline]
     pub fn run<'a>(&'a self, call: StoreCall<'a>) -> Running<'a> {
         let timer = self.meter.as_ref().and_then(|meter| meter.start(call));
         let steps = match call.op() {
+            op if tracing::span_enabled!(Level::DEBUG) => {
+                let span = tracing::debug_span!("store", class = self.name, call = ?op);
+                Steps::Several(Box::pin(self.run_steps(call).instrument(span)))
+            }
             StoreOp::Get if self.separator.is_none() => Steps::One(self.store.object().store(call)),
             StoreOp::Set | StoreOp::Swap if self.separator.is_none() && self.locks.is_none() => {
                 Steps::One(self.store.object().store(self.capped(call)))
@@ -66,9 +70,8 @@ impl Backend {
         Running { backend: self, id: call.key().id(), timer, steps }
     }
 
-    #[inline]
     fn capped<'a>(&self, call: StoreCall<'a>) -> StoreCall<'a> {
-        // A marker that is being copied keeps its life, like one that is being made.
+        // A marker that is being copied keeps its TTL, like one that is being made.
         let cap = if call.data() == MARKER { Expires::NEVER } else { self.max_expires };
         call.with_expires(call.expires().capped(cap))
     }
@@ -98,7 +101,8 @@ impl Backend {
     }
 
     async fn remove(&self, call: StoreCall<'_>) -> Result<Reply> {
-        let (key, remembered) = (call.key(), call.expires());
+        let key = call.key();
+        let remembered = call.expires();
         let expected = call.expected().map(|text| Some(text).filter(|text| !text.is_empty()));
         match (expected, remembered.duration()) {
             (None, Some(_)) => self.write(StoreCall::set(key, MARKER, remembered)).await,
@@ -155,9 +159,9 @@ impl Future for Running<'_> {
     }
 }
 
-struct Exposed(Arc<Backend>);
+struct BackendObject(Arc<Backend>);
 
-impl Object for Exposed {
+impl Object for BackendObject {
     fn store<'a>(&'a self, call: StoreCall<'a>) -> impl Future<Output = Result<Reply>> + Send {
         self.0.run(call)
     }

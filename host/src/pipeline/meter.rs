@@ -29,11 +29,10 @@ pub struct Timer<'a> {
 impl Meter {
     #[cfg(feature = "service")]
     pub const VERBS: [&str; 3] = ["get", "set", "remove"];
-    /// In microseconds.
+    /// The histogram's upper bounds, in microseconds.
     pub const BOUNDS: [u64; 10] = [100, 250, 1_000, 2_500, 10_000, 25_000, 100_000, 250_000, 1_000_000, 5_000_000];
 
-    #[inline]
-    pub(super) fn start(&self, call: StoreCall<'_>) -> Option<Timer<'_>> {
+    pub fn start(&self, call: StoreCall<'_>) -> Option<Timer<'_>> {
         let [get, set, remove] = &self.verbs;
         let readings = match call.op() {
             StoreOp::Get => get,

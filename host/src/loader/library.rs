@@ -1,0 +1,49 @@
+//! A store, plugin or proxy that passed the handshake.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use starch_plugin_api::wire::code::module;
+use starch_plugin_api::wire::{Answer, Descriptor, Handle, Message, Port};
+
+use super::name::Family;
+use super::open::OpenError;
+use crate::error::{Error, Result};
+
+pub struct Library {
+    pub module: Handle,
+    pub descriptor: Descriptor,
+    /// Its file, or `None` if it is linked in.
+    pub path: Option<PathBuf>,
+}
+
+impl Library {
+    pub(super) fn describe(module: Handle, path: Option<PathBuf>) -> Result<Arc<Self>, OpenError> {
+        let answer = module.ask(Message::new(module::DESCRIBE), Port::none());
+        let descriptor = serde_json::from_str(answer.map_err(|error| error.to_string())?.text())?;
+        Ok(Arc::new(Self { module, descriptor, path }))
+    }
+
+    pub fn name(&self) -> &str {
+        &self.descriptor.name
+    }
+
+    pub fn origin(&self) -> String {
+        self.path.as_ref().map_or_else(|| "built-in".to_owned(), |path| path.display().to_string())
+    }
+
+    pub fn family(&self) -> Family {
+        Family::of(&self.descriptor)
+    }
+
+    /// The object that one of this library's constructors answered with.
+    pub fn object_in(&self, answer: Answer) -> Result<Handle> {
+        answer.into_object().ok_or_else(|| Error::Plugin(format!("{} created nothing", self.name())))
+    }
+
+    /// The object that fills `role` for `plugin`, an instance of this library.
+    pub fn role(&self, plugin: &Handle, role: u64) -> Result<Handle> {
+        let answer = plugin.ask(Message::new(module::ROLE).with_number(role), Port::none());
+        self.object_in(answer.map_err(|e| Error::classify(e.kind(), format!("{}: {e}", self.name()), Error::Plugin))?)
+    }
+}

@@ -1,0 +1,31 @@
+//! The service's routes.
+
+use hyper::{Method, Request};
+
+#[derive(Clone, Copy, Eq, PartialEq)]
+pub enum Route {
+    Begin,
+    Finish,
+    Call,
+    Health,
+    Ready,
+    Metrics,
+    Other,
+}
+
+impl Route {
+    /// The routes' names in logs and metrics, in the order of the variants.
+    pub const NAMES: [&str; 7] = ["/begin", "/finish", "/call", "/healthz", "/readyz", "/metrics", "other"];
+
+    pub fn of<B>(request: &Request<B>) -> Self {
+        match (request.method(), request.uri().path()) {
+            (&Method::POST, "/begin") => Self::Begin,
+            (&Method::POST, "/finish") => Self::Finish,
+            (&Method::POST, "/call") => Self::Call,
+            (&Method::GET, "/healthz") => Self::Health,
+            (&Method::GET, "/readyz") => Self::Ready,
+            (&Method::GET, "/metrics") => Self::Metrics,
+            _ => Self::Other,
+        }
+    }
+}

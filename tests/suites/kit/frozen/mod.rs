@@ -1,4 +1,4 @@
-//! Libraries of plugin API 1.0, built from `tests/frozen/abi`, in today's host.
+//! Libraries of plugin API 1.0, built from `tests/frozen/abi.tar.gz`, in today's host.
 
 mod http;
 mod roles;
@@ -7,6 +7,7 @@ mod stores;
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::sync::{LazyLock, Mutex, PoisonError};
 
 use serde_json::json;
@@ -19,18 +20,6 @@ const EXPORTS: [(&str, &[&str]); 2] =
 
 const CONFIG: &str = "plugins = 'Frozen::Both'\nstore = { class = 'Frozen::Shelf', path = 'shelf.json' }\n";
 
-fn copy_thawed(from: &Path, to: &Path) {
-    fs::create_dir_all(to).unwrap();
-    for entry in from.read_dir().unwrap().map(Result::unwrap) {
-        let copy = to.join(entry.file_name().to_str().unwrap().trim_end_matches(".frozen"));
-        if entry.path().is_dir() {
-            copy_thawed(&entry.path(), &copy);
-        } else {
-            fs::write(copy, fs::read(entry.path()).unwrap()).unwrap();
-        }
-    }
-}
-
 /// Builds a copy of the frozen workspace that `prepare` has had its way with, and returns the folder of its libraries.
 fn build(name: &str, cargo_args: &[&str], prepare: impl FnOnce(&Path)) -> PathBuf {
     // To cargo the copies are one and the same workspace, so each must be newer than the build before it.
@@ -40,7 +29,9 @@ fn build(name: &str, cargo_args: &[&str], prepare: impl FnOnce(&Path)) -> PathBu
     if dir.exists() {
         fs::remove_dir_all(&dir).unwrap();
     }
-    copy_thawed(&repository().join("tests/frozen/abi"), &dir);
+    fs::create_dir_all(&dir).unwrap();
+    let archive = repository().join("tests/frozen/abi.tar.gz");
+    Ran::of(Command::new("tar").current_dir(&dir).args(["--touch", "-xzf"]).arg(archive)).success();
     prepare(&dir);
     // Its lock file may name versions that the workspace has not fetched.
     let mut cargo = command("cargo", &dir, "default");

@@ -132,15 +132,19 @@ impl fmt::Display for Error {
 
 impl<E: std::error::Error> From<E> for Error {
     fn from(error: E) -> Self {
-        let mut message = error.to_string();
-        // Drivers often keep the cause ("connection refused") in the source alone.
-        for cause in std::iter::successors(error.source(), |cause| cause.source()).map(ToString::to_string) {
-            if !message.contains(&cause) {
-                message = format!("{message}: {cause}");
-            }
-        }
-        Self::new(message)
+        with_causes(&error)
     }
+}
+
+/// Drivers often keep the cause ("connection refused") in the source alone.
+fn with_causes(error: &dyn std::error::Error) -> Error {
+    let mut message = error.to_string();
+    for cause in std::iter::successors(error.source(), |cause| cause.source()).map(ToString::to_string) {
+        if !message.contains(&cause) {
+            message = format!("{message}: {cause}");
+        }
+    }
+    Error::new(message)
 }
 
 /// The message of `error`, whose position is one in JSON that the host made, and would only mislead.

@@ -58,9 +58,11 @@ macro_rules! export_entry {
         #[unsafe(export_name = ::core::concat!("starch_entry_", $crate::wire::symbol_stem!($family, $name)))]
         pub static STARCH_ENTRY: $crate::wire::Entry = {
             extern "C" fn module() -> $crate::wire::Handle {
-                let version = ::core::env!("CARGO_PKG_VERSION");
-                let about = ::core::env!("CARGO_PKG_DESCRIPTION");
-                $crate::wire::Entry::define(|| $crate::wire::$definition::new($name, version, about)$(.$role::<$type>())+)
+                $crate::wire::Entry::define(|| {
+                    let version = ::core::env!("CARGO_PKG_VERSION");
+                    let about = ::core::env!("CARGO_PKG_DESCRIPTION");
+                    $crate::wire::$definition::new($name, version, about)$(.$role::<$type>())+.into_handle()
+                })
             }
             $crate::wire::Entry::new(module)
         };

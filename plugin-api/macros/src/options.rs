@@ -22,9 +22,7 @@ fn table(input: &DeriveInput, data: &DataStruct) -> Result<TokenStream> {
     Ok(quote! {
         impl ::starch_plugin_api::Options for #name {
             fn specs() -> ::std::vec::Vec<::starch_plugin_api::OptionSpec> {
-                let groups: ::std::vec::Vec<::std::vec::Vec<::starch_plugin_api::OptionSpec>> =
-                    ::std::vec![#(#declarations),*];
-                groups.concat()
+                ::starch_plugin_api::OptionSpec::joined(::std::vec![#(#declarations),*])
             }
         }
         impl ::starch_plugin_api::OptionType for #name {

@@ -7,7 +7,7 @@ use abi_stable::type_layout::TypeLayout;
 use super::guard::guarded;
 use super::layout::RawObject;
 use super::{Handle, Object, Port};
-use crate::error::Error;
+use crate::error::{self, Error};
 use crate::wire::{Answer, Message};
 
 /// The first eight bytes of every entry.
@@ -30,6 +30,9 @@ pub struct Entry {
     module: extern "C" fn() -> Handle,
 }
 
+/// A static, so that each library refers to this crate's description and does not compile one of its own.
+static LAYOUT: TypeLayout = *RawObject::LAYOUT;
+
 const fn number(digits: &str) -> u32 {
     match u32::from_str_radix(digits, 10) {
         Ok(number) => number,
@@ -44,18 +47,18 @@ impl Entry {
             number(env!("CARGO_PKG_VERSION_MINOR")),
             number(env!("CARGO_PKG_VERSION_PATCH")),
         ];
-        Self { header: Header { magic: MAGIC, version }, layout: RawObject::LAYOUT, module }
+        Self { header: Header { magic: MAGIC, version }, layout: &LAYOUT, module }
     }
 
     /// Builds a module. That runs the author's code, so a panic gives a module that answers with the error.
-    pub fn define<T: Object>(module: impl FnOnce() -> T) -> Handle {
-        guarded(false, || Ok(module())).map_or_else(|error| Handle::new(FailedModule(error)), Handle::new)
+    pub fn define(module: fn() -> Handle) -> Handle {
+        guarded(false, || Ok(module())).unwrap_or_else(|error| Handle::new(FailedModule(error)))
     }
 
     /// Compares the plugin's layouts with ours, then hands out its module. The error lists the differences.
     pub fn open(&self) -> Result<Handle, String> {
-        if !std::ptr::eq(self.layout, RawObject::LAYOUT) {
-            check_layout_compatibility(RawObject::LAYOUT, self.layout).into_result().map_err(|e| e.to_string())?;
+        if !std::ptr::eq(self.layout, &LAYOUT) {
+            check_layout_compatibility(&LAYOUT, self.layout).into_result().map_err(|e| e.to_string())?;
         }
         Ok((self.module)())
     }
@@ -64,7 +67,7 @@ impl Entry {
 struct FailedModule(Error);
 
 impl Object for FailedModule {
-    fn ask(&self, _: Message<'_>, _: Port<'_>) -> crate::Result<Answer> {
+    fn ask(&self, _: Message<'_>, _: Port<'_>) -> error::Result<Answer> {
         Err(self.0.clone())
     }
 }

@@ -10,9 +10,9 @@ use super::methods::{Args, Methods};
 use super::operation::StateHook;
 use super::proxy::Proxy;
 use super::state::State;
-use crate::Operation;
 use crate::configure::Configure;
 use crate::error::Result;
+use crate::hooks::Operation;
 use crate::wire::code::{hook, http};
 use crate::wire::{Answer, Message, Object, Port};
 

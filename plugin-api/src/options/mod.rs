@@ -62,9 +62,19 @@ pub struct OptionSpec {
 impl OptionSpec {
     /// An option of type `T`, required unless that is an `Option`.
     pub fn new<T: OptionType>(name: &str, help: &str) -> Self {
+        Self::of_kind(name, help, T::kind(), !T::OPTIONAL)
+    }
+
+    fn of_kind(name: &str, help: &str, kind: OptionKind, required: bool) -> Self {
         let name = name.to_owned();
         let help = help.to_owned();
-        Self { name, help, kind: T::kind(), default: None, required: !T::OPTIONAL, inherited: false, top_level: false }
+        Self { name, help, kind, default: None, required, inherited: false, top_level: false }
+    }
+
+    /// For `#[derive(Options)]`, so that this is compiled once and not in every library.
+    #[doc(hidden)]
+    pub fn joined(groups: Vec<Vec<Self>>) -> Vec<Self> {
+        groups.into_iter().flatten().collect()
     }
 
     /// Lets a config leave the option out.

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use super::host::host;
-use crate::Operation;
 use crate::error::{Error, Result};
+use crate::hooks::Operation;
 use crate::hooks::{Args, Methods, State, StateHook};
 use crate::store::Expires;
 use crate::wire::code::state as code;

@@ -1,4 +1,6 @@
 //! What the export macros build: a library's module, which describes and creates its store or plugin.
+//!
+//! What is generic here is compiled again for every library, so only what needs the author's type is.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -12,7 +14,7 @@ use crate::error::{Error, ErrorKind, Result, without_position};
 use crate::hooks::roles::{HttpRole, ManagerRole, MethodsRole, ProxyRole, StateRole};
 use crate::hooks::{Bundle, HttpHook, ManagerHook, Methods, Proxy, StateHook};
 use crate::host::Host;
-use crate::options::Options;
+use crate::options::{OptionSpec, Options};
 use crate::runtime;
 use crate::store::objects::{Composite, Leaf, Wrapper};
 use crate::store::{Blocking, BlockingStore, Capabilities, CompositeStore, Store, StoreAlias, StoreHandle, StoreHook};
@@ -61,6 +63,10 @@ pub struct StoreDefinition {
 impl StoreDefinition {
     pub fn new(name: &str, version: &str, about: &str) -> Self {
         Self { descriptor: Descriptor { is_store: true, ..descriptor(name, version, about) }, create: None }
+    }
+
+    pub fn into_handle(self) -> Handle {
+        Handle::new(self)
     }
 
     fn with<C: Options>(mut self, create: Create) -> Self {
@@ -133,8 +139,12 @@ impl PluginDefinition {
         Self { descriptor: descriptor(name, version, about), roles: Vec::new(), wrap: None }
     }
 
-    fn with<T: Configure>(mut self, role: u64, create: CreateRole) -> Self {
-        for spec in T::Config::specs() {
+    pub fn into_handle(self) -> Handle {
+        Handle::new(self)
+    }
+
+    fn with(mut self, options: Vec<OptionSpec>, role: u64, create: CreateRole) -> Self {
+        for spec in options {
             if self.descriptor.options.iter().all(|known| known.name != spec.name) {
                 self.descriptor.options.push(spec);
             }
@@ -145,27 +155,27 @@ impl PluginDefinition {
     }
 
     pub fn manager<T: ManagerHook + Configure>(self) -> Self {
-        self.with::<T>(role::MANAGER, role_of!(ManagerRole, T))
+        self.with(T::Config::specs(), role::MANAGER, role_of!(ManagerRole, T))
     }
 
     pub fn state<T: StateHook + Configure>(mut self) -> Self {
         self.descriptor.operations = T::OPERATIONS.iter().fold(0, |bits, operation| bits | 1 << *operation as u64);
-        self.with::<T>(role::STATE, role_of!(StateRole, T))
+        self.with(T::Config::specs(), role::STATE, role_of!(StateRole, T))
     }
 
     pub fn http<T: HttpHook + Configure>(mut self) -> Self {
         self.descriptor.reads_form = T::READS_FORM;
-        self.with::<T>(role::HTTP, role_of!(HttpRole, T))
+        self.with(T::Config::specs(), role::HTTP, role_of!(HttpRole, T))
     }
 
     pub fn methods<T: Methods + Configure>(mut self) -> Self {
         let spec = |(name, help): &(&str, &str)| MethodSpec { name: (*name).into(), help: (*help).into() };
         self.descriptor.methods = T::METHODS.iter().map(spec).collect();
-        self.with::<T>(role::METHODS, role_of!(MethodsRole, T))
+        self.with(T::Config::specs(), role::METHODS, role_of!(MethodsRole, T))
     }
 
     pub fn proxy<T: Proxy + Configure>(self) -> Self {
-        self.with::<T>(role::PROXY, role_of!(ProxyRole, T))
+        self.with(T::Config::specs(), role::PROXY, role_of!(ProxyRole, T))
     }
 
     pub fn bundle<T: Bundle>(mut self) -> Self {

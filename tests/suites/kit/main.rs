@@ -5,6 +5,7 @@ mod conformance;
 mod examples;
 mod frozen;
 mod manual;
+mod neighbours;
 mod outside;
 mod scaffold;
 mod tarball;

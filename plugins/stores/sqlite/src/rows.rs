@@ -5,11 +5,11 @@ use rusqlite::{Connection, ErrorCode, ToSql, params_from_iter};
 use starch_plugin_api::{Error, Value};
 use starch_store_sql::{Param, Row};
 
-pub fn borrowed<'a>(param: &Param<'a>) -> ValueRef<'a> {
-    match *param {
-        Param::Text(text) => text.into(),
-        Param::Bytes(bytes) => bytes.into(),
-        Param::Integer(number) => ValueRef::Integer(number),
+pub fn borrowed<'a>(param: &'a Param<'_>) -> &'a dyn ToSql {
+    match param {
+        Param::Text(text) => text,
+        Param::Bytes(bytes) => bytes,
+        Param::Integer(number) => number,
     }
 }
 
@@ -30,8 +30,8 @@ pub fn read(connection: &Connection, sql: &str, params: impl IntoIterator<Item: 
 pub fn query(connection: &Connection, sql: &str, params: &[Value]) -> rusqlite::Result<String> {
     let mut statement = connection.prepare(sql)?;
     let rows = statement.query_map(params_from_iter(params.iter().map(from_json)), |row| {
-        let columns = row.as_ref().column_names().enumerate();
-        columns.map(|(index, name)| Ok((name, to_json(row.get_ref(index)?)))).collect::<rusqlite::Result<Value>>()
+        let column = |index| Ok((row.as_ref().column_name(index)?, to_json(row.get_ref(index)?)));
+        (0..row.as_ref().column_count()).map(column).collect::<rusqlite::Result<Value>>()
     })?;
     Ok(rows.collect::<rusqlite::Result<Value>>()?.to_string())
 }

@@ -32,11 +32,12 @@ fn app(starch: &Manager, library: Library) -> Router {
 
     let routes = Router::new()
         .route("/", get(shelf::list))
-        .route("/login", get(account::login_form).post(account::login))
         .route("/logout", post(account::logout))
         .route("/style.css", get(page::style))
         .merge(members)
         .route_layer(Guard::token().on_refusal(page::already_sent))
+        // A one-time token would turn a double click on "Log in" away.
+        .route("/login", get(account::login_form).post(account::login).route_layer(Guard::same_origin()))
         .with_state(library);
 
     Dispatcher::new(routes).on_expired(page::expired).into_router().layer(starch.layer())

@@ -9,6 +9,7 @@ use axum::body::{Body, Bytes};
 use axum::extract::{FromRequest, Request};
 use axum::handler::Handler;
 use axum::http::request::Parts;
+use axum::http::uri::Authority;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response, Result};
 use axum::routing::{MethodRouter, any};
@@ -29,6 +30,7 @@ enum Rule {
     Login(LocalPath),
     Roles(Vec<String>),
     Token,
+    SameOrigin,
 }
 
 /// A layer for `route_layer`.
@@ -66,6 +68,14 @@ impl Guard {
         Self::new(Rule::Token, "this form was already sent, or has expired\n")
     }
 
+    /// Answers 403 to any method but GET, HEAD, OPTIONS and TRACE that a browser sends from another origin's page.
+    ///
+    /// Use it for a login form in place of [`token`](Self::token). A double click sends one token twice, and the browser
+    /// drops the first answer, so the visitor would be left logged out.
+    pub fn same_origin() -> Self {
+        Self::new(Rule::SameOrigin, "this form was sent from another site\n")
+    }
+
     /// Lets `handler` make the page of a 403.
     pub fn on_refusal<T: 'static>(self, handler: impl Handler<T, ()>) -> Self {
         Self { refusal: any(handler), ..self }
@@ -83,10 +93,23 @@ impl Guard {
                 parts.extract::<Option<User>>().await?.is_some_and(|user| roles.iter().all(|role| user.has_role(role)))
             }
             Rule::Token => parts.method.is_safe() || has_token(&mut parts, &mut body).await?,
+            Rule::SameOrigin => parts.method.is_safe() || !is_cross_origin(&parts),
         };
         let request = Request::from_parts(parts, body);
         if passes { Ok(request) } else { Err(refusal(&self.refusal, request, StatusCode::FORBIDDEN).await.into()) }
     }
+}
+
+/// Browsers send `Sec-Fetch-Site` only over HTTPS and to localhost, and `Origin` with every POST. What sends neither is
+/// no browser, and so carries no visitor's cookie against their will.
+fn is_cross_origin(parts: &Parts) -> bool {
+    if let Some(site) = parts.headers.get("sec-fetch-site") {
+        return site != "same-origin" && site != "none";
+    }
+    let Some(origin) = parts.headers.get(header::ORIGIN) else { return false };
+    let Some((_, origin)) = origin.to_str().ok().and_then(|origin| origin.split_once("://")) else { return true };
+    let host = parts.headers.get(header::HOST).and_then(|host| host.to_str().ok());
+    !host.or(parts.uri.authority().map(Authority::as_str)).is_some_and(|host| host.eq_ignore_ascii_case(origin))
 }
 
 async fn has_token(parts: &mut Parts, body: &mut Body) -> Result<bool> {

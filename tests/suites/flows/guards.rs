@@ -80,6 +80,26 @@ async fn the_token_guard_wants_a_fresh_token_on_unsafe_methods_and_leaves_the_bo
 }
 
 #[tokio::test]
+async fn the_origin_guard_refuses_unsafe_methods_from_the_pages_of_other_origins() {
+    let mut app = Routed::new("", Router::new().route("/", any(async || "")).route_layer(Guard::same_origin())).await;
+    for (header, value, status) in [
+        ("sec-fetch-site", "same-origin", 200),
+        ("sec-fetch-site", "none", 200),
+        ("sec-fetch-site", "same-site", 403),
+        ("sec-fetch-site", "cross-site", 403),
+        ("origin", "http://app.example:8000", 200),
+        ("origin", "http://app.example", 403),
+        ("origin", "http://app.example:8000.other.example", 403),
+        ("origin", "null", 403),
+        ("user-agent", "curl", 200),
+    ] {
+        let headers = [("host", "app.example:8000"), (header, value)];
+        assert_eq!(app.send("POST", "/", &headers, "").await.0, status, "{header}: {value}");
+        assert_eq!(app.send("GET", "/", &headers, "").await.0, 200);
+    }
+}
+
+#[tokio::test]
 async fn a_page_gets_the_flash_and_its_own_status_once() {
     let save = async |session: Session, to: String| {
         session.flash().set("n", 1).await?;

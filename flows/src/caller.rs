@@ -8,22 +8,42 @@ use starch::{Result, State};
 pub trait Caller: Sized + Send {
     /// Calls a plugin's method.
     fn invoke<T: DeserializeOwned>(
-        self,
+        mut self,
+        method: &str,
+        args: impl Serialize + Send,
+    ) -> impl Future<Output = Result<T>> + Send {
+        async move { self.invoke_in_place(method, args).await }
+    }
+
+    /// Calls a plugin's method, and leaves the caller for further calls.
+    fn invoke_in_place<T: DeserializeOwned>(
+        &mut self,
         method: &str,
         args: impl Serialize + Send,
     ) -> impl Future<Output = Result<T>> + Send;
+
+    /// Drops the changes, and reads the store again.
+    fn read_again(&mut self) -> impl Future<Output = Result<()>> + Send;
 }
 
 impl Caller for &mut State {
-    async fn invoke<T: DeserializeOwned>(self, method: &str, args: impl Serialize + Send) -> Result<T> {
+    async fn invoke_in_place<T: DeserializeOwned>(&mut self, method: &str, args: impl Serialize + Send) -> Result<T> {
         self.call(method, args).await
+    }
+
+    async fn read_again(&mut self) -> Result<()> {
+        self.reload().await
     }
 }
 
 #[cfg(feature = "session")]
 impl Caller for &starch::Session {
-    async fn invoke<T: DeserializeOwned>(self, method: &str, args: impl Serialize + Send) -> Result<T> {
+    async fn invoke_in_place<T: DeserializeOwned>(&mut self, method: &str, args: impl Serialize + Send) -> Result<T> {
         self.call(method, args).await
+    }
+
+    async fn read_again(&mut self) -> Result<()> {
+        self.reload().await
     }
 }
 

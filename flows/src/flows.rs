@@ -1,11 +1,14 @@
 //! The way into each flow.
 
+use std::time::Duration;
+
 use starch::{Result, State};
 
 use crate::auth::Auth;
 use crate::caller::Caller;
 use crate::continuation::Continuations;
 use crate::flash::Flash;
+use crate::lock::Lock;
 use crate::per_user::PerUser;
 use crate::status::StatusMessages;
 use crate::token::Tokens;
@@ -73,6 +76,11 @@ pub trait Flows: Caller {
     /// A wizard at the position that `id` stands for. Needs `::Wizard`.
     fn wizard(self, id: &str) -> Wizard<'_, Self> {
         Wizard(self, id)
+    }
+
+    /// The state's lock called `name`, which lapses `duration` after it is acquired. Needs `::Lock`.
+    fn lock(self, name: &str, duration: Duration) -> Lock<'_, Self> {
+        Lock::new(self, name, duration)
     }
 
     /// Login, logout and roles. Needs `::Authentication`.

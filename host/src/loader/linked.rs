@@ -34,6 +34,7 @@ linked! {
     "plugin-flash" starch_plugin_flash,
     "plugin-hash-keys" starch_plugin_hash_keys,
     "plugin-header" starch_plugin_header,
+    "plugin-lock" starch_plugin_lock,
     "plugin-log-store-exceptions" starch_plugin_log_store_exceptions,
     "plugin-net-statsd" starch_plugin_net_statsd,
     "plugin-param" starch_plugin_param,

@@ -4,6 +4,7 @@ mod books;
 mod database_realms;
 mod dispatch;
 mod guards;
+mod locks;
 mod login;
 mod notified;
 mod one_time;

@@ -25,6 +25,7 @@ paths:
             examples:
               newVisitor: { value: { headers: [] } }
               returningVisitor: { value: { headers: [Cookie, session=5c1f0a], uri: /cart } }
+              withMeta: { value: { headers: [], meta: true } }
               byId: { value: { headers: [], id: 5c1f0a } }
       responses:
         "200":
@@ -53,6 +54,8 @@ paths:
               patch: { value: { id: 5c1f0a, set: { cart: [17] }, unset: [coupon] } }
               replace: { value: { id: 5c1f0a, data: { cart: [17, 4] } } }
               login: { value: { id: 5c1f0a, set: { user: 7 }, expires: 86400, reset_id: true } }
+              count: { value: { id: 31d7e8, add: { visits: 1 }, expect: { blocked: null } } }
+              rememberMe: { value: { id: 31d7e8, persistent: true, expires: 2592000, if_stored: true } }
               logout: { value: { id: 9be2d4, delete: true } }
       responses:
         "200":
@@ -96,6 +99,31 @@ paths:
         "500": { $ref: "#/components/responses/PluginFailed" }
         "503": { $ref: "#/components/responses/StoreFailed" }
 
+  /import:
+    post:
+      operationId: import
+      summary: Take over a session of another library, once.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/Import" }
+            examples:
+              signedCookie: { value: { source: "old:eyJ1c2VyIjo3fQ", data: { user: 7 }, remember: 2678400 } }
+      responses:
+        "200":
+          description: As `/begin` with `meta` gives it. A fresh id and no data, if the imported session has ended.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Begun" }
+        "400": { $ref: "#/components/responses/BadRequest" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/Forbidden" }
+        "408": { $ref: "#/components/responses/TooSlow" }
+        "413": { $ref: "#/components/responses/TooLarge" }
+        "500": { $ref: "#/components/responses/PluginFailed" }
+        "503": { $ref: "#/components/responses/StoreFailed" }
+
   /healthz:
     get:
       operationId: health
@@ -135,9 +163,27 @@ components:
       type: array
       items: { type: string }
       maxItems: 2000
+    Empty:
+      description: Any way to write "nothing". PHP writes an empty object as `[]`, and Go writes `null`.
+      enum: [[], {}, null]
     Data:
       description: The app's keys. A value may nest 100 levels. Keys that start with `__STARCH_` are ignored.
+      anyOf: [{ type: object }, { $ref: "#/components/schemas/Empty" }]
+    Flag: { type: [boolean, "null"] }
+    Duration: { description: In seconds. 0 is no expiry., type: [integer, "null"], minimum: 0 }
+    OptionalId: { anyOf: [{ $ref: "#/components/schemas/Id" }, { type: "null" }] }
+    LifetimeLeft: { description: "With `meta`, the seconds until `max_lifetime`, if there is one.", type: integer }
+    Meta:
       type: object
+      required: [stored, replaced, created, modified, expires, persistent]
+      additionalProperties: false
+      properties:
+        stored: { type: boolean }
+        replaced: { description: "The visitor's id was replaced within `replace_grace`.", type: boolean }
+        created: { description: The epoch second of the first save or the last login., type: [integer, "null"] }
+        modified: { description: The epoch second of the last save., type: [integer, "null"] }
+        expires: { description: The duration in seconds. 0 is no expiry., type: integer }
+        persistent: { description: Whether the cookie outlasts the browser., type: boolean }
     Problem: { description: One line that names the cause., type: string, pattern: "^.+\\n$" }
 
     Begin:
@@ -145,7 +191,8 @@ components:
       required: [headers]
       additionalProperties: false
       properties:
-        headers: { $ref: "#/components/schemas/Headers" }
+        headers: { anyOf: [{ $ref: "#/components/schemas/Headers" }, { $ref: "#/components/schemas/Empty" }] }
+        meta: { description: "Adds `meta` to the response.", $ref: "#/components/schemas/Flag" }
         uri: { description: "The visitor's path and query, for plugins that look there.", type: [string, "null"] }
         id: { description: "Tried first, as if the visitor had carried it.", type: [string, "null"] }
     Begun:
@@ -157,21 +204,46 @@ components:
         data:
           description: The app's keys. For a degraded state, only `__STARCH_NO_STORE__`.
           type: object
+        replaced: { description: "The visitor's id was just replaced. Echo this in `/finish` and `/call`.", enum: [true] }
+        meta: { $ref: "#/components/schemas/Meta" }
+        touch_due: { description: "With `meta`, whether a renewal is worth a write.", type: boolean }
+        lifetime_left: { $ref: "#/components/schemas/LifetimeLeft" }
 
     Finish:
       type: object
       required: [id]
       minProperties: 2
       additionalProperties: false
-      not: { required: [data], anyOf: [{ required: [set] }, { required: [unset] }] }
+      not:
+        required: [data]
+        properties: { data: { not: { type: "null" } } }
+        anyOf:
+          - { required: [set], properties: { set: { not: { type: "null" } } } }
+          - { required: [unset], properties: { unset: { not: { type: "null" } } } }
       properties:
         id: { $ref: "#/components/schemas/Id" }
         data: { description: Replaces all of the app's keys., $ref: "#/components/schemas/Data" }
         set: { description: Sets only these keys., $ref: "#/components/schemas/Data" }
-        unset: { description: "Removes these keys, none of which may be in `set`.", type: array, items: { type: string } }
-        expires: { description: The state's own duration in seconds. 0 is no expiry., type: integer, minimum: 0 }
-        reset_id: { description: Moves the state to a new id., type: boolean }
-        delete: { description: Logs out. Any change beside it is dropped., type: boolean }
+        unset:
+          description: Removes these keys, none of which may be in `set`.
+          anyOf: [{ type: array, items: { type: string } }, { $ref: "#/components/schemas/Empty" }]
+        add:
+          description: Adds to these keys atomically, from 0 if one is absent.
+          anyOf: [{ type: object, additionalProperties: { type: integer } }, { $ref: "#/components/schemas/Empty" }]
+        expect:
+          description: Nothing is written unless each key has this value. `null` also matches an absent key.
+          anyOf: [{ type: object }, { $ref: "#/components/schemas/Empty" }]
+        expires: { description: The state's own duration., $ref: "#/components/schemas/Duration" }
+        persistent: { description: Whether the state's cookie outlasts the browser., $ref: "#/components/schemas/Flag" }
+        touch: { description: Starts a stored state's life again., $ref: "#/components/schemas/Flag" }
+        create: { description: "Creates the state, even empty, unless the id has a state or a marker.", $ref: "#/components/schemas/Flag" }
+        clear: { description: "First drops every key, and the state's own duration and persistence.", $ref: "#/components/schemas/Flag" }
+        reset_id: { description: Moves the state to a new id., $ref: "#/components/schemas/Flag" }
+        new_id: { description: "Moves the state to this id, unless it has a state or a marker.", $ref: "#/components/schemas/OptionalId" }
+        delete: { description: Logs out. Any change beside it is dropped., $ref: "#/components/schemas/Flag" }
+        replaced: { description: "What `/begin` said. Nothing is saved, unless the id changes.", $ref: "#/components/schemas/Flag" }
+        if_stored: { description: The state is gone if the store no longer has it., $ref: "#/components/schemas/Flag" }
+        meta: { description: "Adds `meta` to the response.", $ref: "#/components/schemas/Flag" }
     Finished:
       description: A request of only `id` and `data` gets only `headers`.
       type: object
@@ -181,6 +253,9 @@ components:
         headers: { $ref: "#/components/schemas/Headers" }
         id: { $ref: "#/components/schemas/Id" }
         outcome: { type: string, enum: [saved, unchanged, deleted, gone, degraded] }
+        added: { description: "The new values of the keys in `add`.", type: object }
+        meta: { $ref: "#/components/schemas/Meta" }
+        lifetime_left: { $ref: "#/components/schemas/LifetimeLeft" }
 
     Call:
       type: object
@@ -190,6 +265,9 @@ components:
         id: { $ref: "#/components/schemas/Id" }
         method: { description: "`starch plugins NAME` lists a plugin's methods.", type: string }
         args: { description: What the method takes., default: {} }
+        replaced: { description: "What `/begin` said. Nothing is saved, unless the id changes.", $ref: "#/components/schemas/Flag" }
+        if_stored: { description: The state is gone if the store no longer has it., $ref: "#/components/schemas/Flag" }
+        meta: { description: "Adds `meta` to the response.", $ref: "#/components/schemas/Flag" }
     Called:
       type: object
       required: [result, id, headers]
@@ -198,6 +276,20 @@ components:
         result: { description: What the method returned. }
         id: { description: The method may have changed it., $ref: "#/components/schemas/Id" }
         headers: { $ref: "#/components/schemas/Headers" }
+        meta: { $ref: "#/components/schemas/Meta" }
+        lifetime_left: { $ref: "#/components/schemas/LifetimeLeft" }
+
+    Import:
+      type: object
+      required: [source, data, remember]
+      additionalProperties: false
+      properties:
+        source: { description: Names the old session. Only a hash of it is stored., type: string, pattern: "." }
+        data: { $ref: "#/components/schemas/Data" }
+        remember: { description: "For how many seconds no other import of it creates a state. 0 is for ever.", type: integer, minimum: 0 }
+        id: { description: "The state's id, in place of one derived from `source`.", $ref: "#/components/schemas/OptionalId" }
+        expires: { $ref: "#/components/schemas/Duration" }
+        persistent: { $ref: "#/components/schemas/Flag" }
 
   responses:
     BadRequest:
@@ -213,10 +305,10 @@ components:
       description: The request did not arrive within `read_timeout`.
       content: { text/plain: { schema: { $ref: "#/components/schemas/Problem" } } }
     Conflict:
-      description: Another writer came first, and that could not be settled. Nothing was written.
+      description: Another writer came first, or `create`, `expect` or `new_id` does not hold. Nothing was written.
       content: { text/plain: { schema: { $ref: "#/components/schemas/Problem" } } }
     Gone:
-      description: The id was logged out or replaced, or is past `max_lifetime`.
+      description: The id was logged out or replaced, or is past `max_lifetime` or `max_idle`.
       content: { text/plain: { schema: { $ref: "#/components/schemas/Problem" } } }
     TooLarge:
       description: The body, the state or a value's depth is past its limit. Nothing was written.

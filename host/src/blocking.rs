@@ -22,7 +22,7 @@ use starch_plugin_api::Expires;
 use crate::error::Result;
 use crate::factory::builder::Builder;
 use crate::manager;
-use crate::state::{self, draft::Draft, status::Saved};
+use crate::state::{self, draft::Draft, lifetime::Meta, status::Saved};
 
 /// The blocking twin of [`crate::Manager`].
 #[derive(Clone, Debug)]
@@ -109,6 +109,13 @@ impl State {
         set_expires(expires: impl Into<Expires>) -> ();
         reset_expires() -> ();
         reset_id() -> ();
+        regenerate() -> ();
+        meta() -> Meta;
+        set_persistent(persistent: bool) -> ();
+        touch() -> ();
+        create() -> ();
+        add(key: &str, amount: i64) -> i64;
+        save_expecting(expected: impl Serialize) -> ();
         update<T>(change: impl FnMut(&mut Draft<'_>) -> Result<T>) -> T;
         call<T: DeserializeOwned>(method: &str, args: impl Serialize) -> T;
     }

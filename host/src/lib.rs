@@ -58,7 +58,8 @@ pub use manager::{Manager, id::StateId};
 #[cfg(feature = "middleware")]
 pub use middleware::{rejection::Rejection, session::Session};
 pub use models::{Model, Models};
+pub use pipeline::losses::LostWrite;
 #[cfg(feature = "service")]
 pub use service::server::Server;
 pub use starch_plugin_api::{self as plugin_api, Expires};
-pub use state::{State, draft::Draft, status::Saved};
+pub use state::{State, draft::Draft, lifetime::Meta, status::Saved};

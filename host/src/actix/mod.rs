@@ -107,6 +107,7 @@ async fn try_end<B: MessageBody + 'static>(
         Some(ended) => ended?,
         None => session.end(&mut outbound(&mut response)).await?,
     };
+    session.lost_write().into_iter().for_each(|lost| _ = response.extensions_mut().insert(lost));
     // A stream of unknown length may never end.
     if !wants_body || !matches!(response.body().size(), BodySize::Sized(1..=MAX_REWRITTEN_BYTES)) {
         return Ok(response.map_into_left_body());

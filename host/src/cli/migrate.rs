@@ -1,7 +1,7 @@
 //! `starch migrate`: copies every record to another config's store.
 
 use futures_util::{StreamExt, TryStreamExt, stream};
-use starch_plugin_api::{Capabilities, Reply, StoreCall};
+use starch_plugin_api::{Capabilities, Expires, Reply, StoreCall};
 
 use super::config::ConfigFile;
 use super::output::{IN_FLIGHT, print, progress, states};
@@ -86,7 +86,8 @@ async fn copy(source: &Manager, target: &Manager, id: &str) -> Result<Outcome> {
         Reply::Found(record) => record,
         Reply::Revoked(marker) => {
             // Whatever the target has: an earlier run may have copied the state that has been logged out since.
-            let remembered = marker.life().capped(source.options().revoke_for);
+            // It keeps its TTL if the source knows that, since the receipt of an import must outlast `revoke_for`.
+            let remembered = if marker.life() == Expires::NEVER { source.options().revoke_for } else { marker.life() };
             target.pipeline().call_strictly(StoreCall::revoke(to, None, remembered.as_secs())).await?;
             return Ok(Outcome::Ended);
         }

@@ -50,11 +50,19 @@ pub struct ManagerOptions {
     /// How long the store remembers that an id was logged out or replaced. 0: not at all.
     #[option(default = 600)]
     pub revoke_for: Expires,
+    /// How long after a change of id a request with the old id gets an empty state that is not saved. 0: not at all.
+    #[option(default = 5)]
+    pub replace_grace: Seconds,
+    /// Whether the cookie outlasts the browser, unless a state has a setting of its own. The state expires either way.
+    #[option(default = true)]
+    pub cookie_persistent: bool,
     /// Store a new visitor's state even if it is empty, so that the id is stable from the first request.
     #[serde(default)]
     pub save_empty: bool,
     /// How long a state may live from its creation, however often it is renewed.
     pub max_lifetime: Option<Expires>,
+    /// How long a state may go unwritten, whatever its own duration. It applies to existing states too.
+    pub max_idle: Option<Expires>,
     /// The largest record that is saved.
     #[option(default = 1048576)]
     pub max_state_bytes: NonZeroUsize,

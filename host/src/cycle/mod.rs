@@ -49,18 +49,20 @@
 //! # Ok::<_, starch::Error>(()) }).unwrap();
 //! ```
 
+pub(crate) mod caching;
 mod cookie;
+mod parts;
 mod request;
 mod response;
 
 use starch_plugin_api::{Capabilities, Operation, StoreCall};
 
-pub use request::RequestParts;
-pub use response::ResponseParts;
+pub use parts::{RequestParts, ResponseParts};
 
 use crate::error::{Error, Result};
 use crate::manager::Manager;
 use crate::manager::id::StateId;
+use crate::pipeline::losses::LostWrite;
 use crate::state::State;
 use crate::state::status::{Owner, Prior, Saved, Status};
 use request::RequestIds;
@@ -73,6 +75,8 @@ pub struct Visit {
     state: Option<Box<State>>,
     /// Whether the request deleted a state, and went on with a new one.
     started_over: bool,
+    /// Whether the visitor's id was replaced a moment before the request used it.
+    is_replaced: bool,
     /// How the last save ended.
     saved: Saved,
     /// A bit for each plugin that asked for the response's body.
@@ -119,15 +123,30 @@ impl Manager {
     }
 }
 
-fn unread_state(manager: &Manager, id: StateId) -> Box<State> {
+fn unread_state(manager: &Manager, id: StateId, prior: Prior) -> Box<State> {
     // Allocated first, so that it is built in place.
-    Box::write(Box::new_uninit(), State::new(manager, id, Owner::Request, Status::Unread(Prior::Named)))
+    Box::write(Box::new_uninit(), State::new(manager, id, Owner::Request, Status::Unread(prior)))
+}
+
+fn fresh_state(manager: &Manager, is_replaced: bool) -> Result<Box<State>> {
+    let mut state = Box::new(manager.new_state(Owner::Request)?);
+    if is_replaced {
+        state.stand_in();
+    }
+    Ok(state)
 }
 
 impl Visit {
     pub(crate) fn new(manager: &Manager) -> Self {
-        let (ids, state, started_over, wants_body) = Default::default();
-        Self { manager: manager.clone(), ids, state, started_over, saved: Saved::Unchanged, wants_body }
+        Self {
+            manager: manager.clone(),
+            ids: RequestIds::default(),
+            state: None,
+            started_over: false,
+            is_replaced: false,
+            saved: Saved::Unchanged,
+            wants_body: 0,
+        }
     }
 
     /// Like [`Manager::visit`], trying `id` before those in the request.
@@ -140,8 +159,8 @@ impl Visit {
 
     /// The second half of a cycle, for a trusted caller that names the id. It need not be in the store.
     #[cfg(feature = "service")]
-    pub(crate) fn resume(manager: &Manager, id: StateId) -> Self {
-        Self { state: Some(unread_state(manager, id)), ..Self::new(manager) }
+    pub(crate) fn resume(manager: &Manager, id: StateId, prior: Prior) -> Self {
+        Self { state: Some(unread_state(manager, id, prior)), ..Self::new(manager) }
     }
 
     /// The URI that the app should see instead of the request's, if a plugin took an id out of it.
@@ -155,6 +174,7 @@ impl Visit {
     }
 
     /// The visitor's state: that of the first id in the request that the store has, or else a new one under a fresh id.
+    /// Within `replace_grace` of a change of the visitor's id, that new one is saved only if its id is reset.
     ///
     /// # Errors
     ///
@@ -162,17 +182,19 @@ impl Visit {
     pub async fn state(&mut self) -> Result<&mut State> {
         if self.state.is_none() {
             for id in self.ids.iter() {
-                let mut state = unread_state(&self.manager, id.clone());
+                let mut state = unread_state(&self.manager, id.clone(), Prior::Named);
                 state.open().await?;
                 state.load().await?;
                 if state.in_store() || state.is_degraded() {
+                    self.is_replaced = false;
                     return Ok(self.state.insert(state));
                 }
+                self.is_replaced = self.is_replaced || state.is_in_grace().await;
             }
         }
         match &mut self.state {
             Some(state) => Ok(state),
-            none => Ok(none.insert(Box::new(self.manager.new_state(Owner::Request)?))),
+            none => Ok(none.insert(fresh_state(&self.manager, self.is_replaced)?)),
         }
     }
 
@@ -183,8 +205,8 @@ impl Visit {
     /// Those of [`State::load`].
     pub async fn live_state(&mut self) -> Result<&mut State> {
         if self.state.as_deref().is_some_and(State::is_deleted) {
-            self.state = Some(Box::new(self.manager.new_state(Owner::Request)?));
-            self.started_over = true;
+            self.state = Some(fresh_state(&self.manager, self.is_replaced)?);
+            self.started_over = !self.is_replaced;
         }
         self.state().await
     }
@@ -199,12 +221,32 @@ impl Visit {
         })
     }
 
-    pub(crate) async fn save(&mut self) -> Result<Saved> {
+    /// Saves the state, and reports changes that come too late for it.
+    pub(crate) async fn save_unless_renewal(&mut self, holds_renewal: impl FnOnce() -> bool) -> Result<Saved> {
         if let Some(state) = &mut self.state {
-            self.saved = state.save().await?;
+            let before = self.saved;
+            self.saved = state.save_unless_renewal(holds_renewal).await?;
+            if before != Saved::Gone && self.has_lost_write() {
+                self.report(LostWrite::Gone);
+            }
             self.flush().await?;
         }
         Ok(self.saved)
+    }
+
+    /// Whether the state has changes that are not in the store.
+    pub(crate) fn has_changes(&self) -> bool {
+        self.state.as_deref().is_some_and(State::has_changes)
+    }
+
+    /// Whether the last save had changes or a new id for a state that was gone.
+    pub(crate) fn has_lost_write(&self) -> bool {
+        let has_new_id = || self.state.as_deref().is_some_and(|state| state.id() != state.stored_id());
+        self.saved == Saved::Gone && (self.has_changes() || has_new_id())
+    }
+
+    pub(crate) fn report(&self, lost: LostWrite) {
+        self.manager.pipeline().environment.losses.report(lost);
     }
 
     /// Ends a request without saving what it has not saved yet.

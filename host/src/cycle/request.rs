@@ -4,26 +4,13 @@ use starch_plugin_api as api;
 use starch_plugin_api::wire::code::{hook, http as code};
 use starch_plugin_api::wire::{Answer, Message, Port, Subject, View};
 
+use super::parts::RequestParts;
 use crate::error::Result;
 use crate::manager::Manager;
 use crate::manager::id::StateId;
 
 /// Each id may cost a read, and a visitor chooses how many to send.
 const MAX_IDS: usize = 4;
-
-/// What plugins may see of a request.
-pub trait RequestParts: Sync {
-    /// The value at `index` among those of the header `name`, which is in lower case.
-    fn header(&self, name: &str, index: usize) -> Option<&[u8]>;
-
-    /// The path and query, or a whole URL.
-    fn uri(&self) -> &str;
-
-    /// The body, if it is a URL-encoded form and [`Manager::reads_forms`].
-    fn form(&self) -> Option<&[u8]> {
-        None
-    }
-}
 
 /// The ids that the plugins found in a request, and what else they left for its response.
 #[derive(Default)]

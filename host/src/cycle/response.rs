@@ -5,38 +5,26 @@ use starch_plugin_api::wire::{Answer, Message, Port, Subject, View};
 use starch_plugin_api::{self as api, IdChange};
 
 use super::Visit;
+use super::caching::{invites_shared_cache, make_private};
 use super::cookie::{Standing, cookie_for};
+use super::parts::ResponseParts;
 use super::request::bit;
 use crate::error::Result;
 use crate::manager::id::StateId;
 use crate::state::State;
 use crate::state::status::Saved;
 
-/// What plugins may see and change of a response. Names and values that are passed in are valid in HTTP.
-pub trait ResponseParts: Send + Sync {
-    /// The status code, or `None` if the headers go to a client that makes the real response.
-    fn status(&self) -> Option<u16>;
-
-    /// The value at `index` among those of the header `name`, which is in lower case.
-    fn header(&self, name: &str, index: usize) -> Option<&[u8]>;
-
-    /// Adds a header beside any of the same name.
-    fn add_header(&mut self, name: &str, value: &str);
-
-    /// Sets a header in place of any of the same name.
-    fn set_header(&mut self, name: &str, value: &str);
-}
-
 impl Visit {
     /// Saves the state if the request used it, and lets the plugins add to the response.
     ///
-    /// The id is sent if the state was written, renamed or deleted. The state stays usable afterwards.
+    /// The id is sent if the state was written, renamed or deleted, and the response is then made private. If it invites
+    /// shared caches, a mere renewal waits for a later request. The state stays usable afterwards.
     ///
     /// # Errors
     ///
     /// Those of [`State::save`] and [`conclude`](Self::conclude).
     pub async fn finish(&mut self, response: &mut impl ResponseParts) -> Result<Saved> {
-        self.save().await?;
+        self.save_unless_renewal(|| invites_shared_cache(response)).await?;
         self.conclude(response).map(|()| self.saved)
     }
 
@@ -66,8 +54,8 @@ impl Visit {
         self.wants_body = wants_body;
         // A shared cache must not hand one visitor's id to the next.
         let tells_id = flags & (code::SEND_ID | code::FORGET_ID) != 0 || wants_body != 0;
-        if tells_id && response.status().is_some() && response.header("cache-control", 0).is_none() {
-            response.add_header("Cache-Control", "private");
+        if tells_id && response.status().is_some() {
+            make_private(response);
         }
         Ok(())
     }
@@ -100,6 +88,8 @@ impl Visit {
     fn standing(&self, state: &State) -> Standing {
         let is_carried = self.ids.iter().any(|id| id == state.stored_id());
         match (state.was_written(), is_carried) {
+            // Any cookie, even one that deletes, would displace that of the request which replaced the id.
+            _ if self.is_replaced && !state.was_written() => Standing::Unstored,
             _ if state.is_deleted() => Standing::Deleted,
             _ if state.is_gone() => Standing::Unstored,
             (true, true) => Standing::Rewritten,
@@ -110,8 +100,14 @@ impl Visit {
         }
     }
 
+    /// Whether the state was written under an id that the request did not carry.
+    #[cfg(feature = "middleware")]
+    pub(crate) fn has_issued_id(&self) -> bool {
+        self.state.as_deref().is_some_and(|state| self.standing(state) == Standing::Issued)
+    }
+
     /// The id that the visitor goes on with.
-    fn carried_id(&self) -> Option<&StateId> {
+    pub(crate) fn carried_id(&self) -> Option<&StateId> {
         let Some(state) = &self.state else { return self.ids.iter().next() };
         (!matches!(self.standing(state), Standing::Unstored | Standing::Deleted)).then(|| state.stored_id())
     }
@@ -163,8 +159,7 @@ impl<R: ResponseParts> Subject for ResponsePort<'_, R> {
             }
             code::ID => visit.carried_id().map(|id| View::of_text(id.as_str())),
             code::EXPIRES => {
-                let expires =
-                    visit.state.as_ref().map_or_else(|| visit.manager.expires(), |state| state.known_expires());
+                let expires = visit.state.as_ref().map_or_else(|| visit.manager.expires(), |state| state.max_age());
                 Some(View::of_number(expires.as_secs()))
             }
             code::NOTE => self.note().map(View::of_text),

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use starch_plugin_api::{Namespace, Options};
@@ -23,7 +24,11 @@ impl Factory {
     pub(super) async fn start(document: Document, mut additions: Additions) -> Result<Arc<Self>> {
         let loader = Loader::new(&additions.plugins_dirs, &additions.linked, additions.hints_open_libraries);
         let factory = Arc::new(Self {
-            environment: Arc::new(Environment { clock: additions.clock.take(), ..Environment::default() }),
+            environment: Arc::new(Environment {
+                clock: additions.clock.take(),
+                losses: std::mem::take(&mut additions.losses),
+                ..Environment::default()
+            }),
             top: Mutex::default(),
             loader: Mutex::new(Arc::new(loader)),
             plugins: OnceLock::new(),
@@ -97,6 +102,10 @@ impl Factory {
         }
         if options.service.token.as_ref().is_some_and(|token| token.expose().trim().is_empty()) {
             return Err(self.error_at("service.token", "it is empty; give a long random one, or remove the key"));
+        }
+        let remembered = options.revoke_for.duration().unwrap_or_default();
+        if self.top().contains_key("replace_grace") && remembered < Duration::from(options.replace_grace) {
+            self.notice("replace_grace is longer than revoke_for, so the grace ends with the latter".to_owned());
         }
         if let Some(path) = options.service.listen.trim().strip_prefix("unix:") {
             options.service.listen = format!("unix:{}", self.document.dir.join(path).display());

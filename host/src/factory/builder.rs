@@ -17,6 +17,7 @@ use crate::config::Document;
 use crate::error::{Error, Result};
 use crate::manager::Manager;
 use crate::models::constructor::Constructor;
+use crate::pipeline::losses::LostWrite;
 
 impl Manager {
     /// Builds a manager from a TOML file.
@@ -179,6 +180,16 @@ impl Builder {
     /// Replaces the system's clock for the manager and its plugins, so that a test can move time.
     pub fn clock(mut self, clock: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
         self.additions.clock = Some(Box::new(clock));
+        self
+    }
+
+    /// Has `listener` hear of each change that a request made and the store never got. It must not block.
+    ///
+    /// ```
+    /// let builder = starch::Manager::builder().on_lost_write(|why| eprintln!("lost a write: {why}"));
+    /// ```
+    pub fn on_lost_write(mut self, listener: impl Fn(LostWrite) + Send + Sync + 'static) -> Self {
+        self.additions.losses.listener = Some(Box::new(listener));
         self
     }
 

@@ -26,6 +26,7 @@ use crate::error::{Error, Result};
 use crate::loader::{Library, Loader};
 use crate::models::constructor::Constructor;
 use crate::pipeline::environment::{Clock, Environment};
+use crate::pipeline::losses::Losses;
 use crate::pipeline::parts::Part;
 
 /// A proxy of the embedding program: method and arguments in, value out.
@@ -44,6 +45,7 @@ pub struct Additions {
     pub skips_models: bool,
     pub proxies: Vec<(String, OwnProxy)>,
     pub clock: Option<Clock>,
+    pub losses: Losses,
     /// Lets hints open libraries that the config does not name.
     pub hints_open_libraries: bool,
     /// Times each store call.

@@ -2,10 +2,12 @@
 
 pub mod id;
 mod upkeep;
+pub mod window;
 
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use regex_lite::Regex;
 use serde_json::Value;
@@ -73,6 +75,11 @@ impl Manager {
     /// The models for one unit of work, such as a job. Middleware calls this for each request.
     pub fn models(&self) -> Models {
         Models::new(&self.0.models)
+    }
+
+    /// How many requests have made a change that was [lost](crate::LostWrite).
+    pub fn lost_writes(&self) -> u64 {
+        self.pipeline().environment.losses.count.load(Relaxed)
     }
 
     pub(crate) fn pipeline(&self) -> &Pipeline {

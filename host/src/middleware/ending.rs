@@ -3,11 +3,14 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::rejection::Rejection;
-use super::session::{Session, spawn_write};
+use super::session::Session;
+use super::shared::spawn_write;
+use crate::cycle::caching::invites_shared_cache;
 use crate::cycle::{ResponseParts, Visit};
 use crate::detach::Detach;
 use crate::error::Result;
 use crate::manager::Manager;
+use crate::pipeline::losses::LostWrite;
 
 /// The largest response body that is held for a plugin to rewrite.
 pub const MAX_REWRITTEN_BYTES: u64 = 8 << 20;
@@ -32,13 +35,25 @@ impl Session {
     pub(crate) async fn end(&self, response: &mut impl ResponseParts) -> Result<bool, Rejection> {
         let session = self.clone();
         let has_failed = response.status().is_some_and(|status| status >= 500);
+        // A request that has changed something is no mere renewal, and need not pay for a look at the headers.
+        let has_changes = self.0.visit.try_lock().is_some_and(|visit| visit.has_changes());
+        let holds_renewal = !has_changes && invites_shared_cache(response);
         let save = async move {
             let mut visit = session.0.visit.lock().await;
             // A handler that failed, or whose panic was caught, may have made half of its changes.
-            if has_failed { Box::pin(visit.abandon()).await } else { visit.save().await.map(drop) }
+            if has_failed {
+                Box::pin(visit.abandon()).await
+            } else {
+                visit.save_unless_renewal(|| holds_renewal).await.map(drop)
+            }
         };
         Detach::new(save, spawn_write).await.map_err(Rejection::of_middleware)?;
         self.conclude(&mut *self.0.visit.lock().await, response)
+    }
+
+    /// What the response's extensions are to say of the save in [`end`](Self::end).
+    pub(crate) fn lost_write(&self) -> Option<LostWrite> {
+        self.0.has_lost_write.load(Relaxed).then_some(LostWrite::Gone)
     }
 
     /// Tells the visitor of a logout or a change of id that took place before the failure.
@@ -46,12 +61,12 @@ impl Session {
         let mut visit = self.0.visit.lock().await;
         // The rejection is already logged, and these would most likely fail of the same cause.
         let _ = visit.abandon().await;
-        self.0.has_responded.store(true, Relaxed);
+        self.0.settle(&visit);
         let _ = visit.conclude(response);
     }
 
     fn conclude(&self, visit: &mut Visit, response: &mut impl ResponseParts) -> Result<bool, Rejection> {
-        self.0.has_responded.store(true, Relaxed);
+        self.0.settle(visit);
         visit.conclude(response).map(|()| visit.wants_body()).map_err(Rejection::of_middleware)
     }
 

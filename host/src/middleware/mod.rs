@@ -6,3 +6,5 @@ pub mod form;
 pub mod parts;
 pub mod rejection;
 pub mod session;
+mod shared;
+mod writes;

@@ -2,24 +2,21 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use futures_util::future::BoxFuture;
-use futures_util::lock::Mutex;
+use futures_util::lock::MutexGuard;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use starch_plugin_api::Expires;
 
+use super::shared::Shared;
 use crate::cycle::Visit;
-use crate::detach::{Detach, spawn};
 use crate::error::{Error, Result};
 use crate::manager::Manager;
 use crate::manager::id::StateId;
 use crate::state::State;
 use crate::state::draft::Draft;
-use crate::state::method::{decode_result, encode_args};
-use crate::state::status::Saved;
+use crate::state::lifetime::Meta;
 
 /// The session of the request in hand. Take it as a handler's argument; under plain tower it is in the request's
 /// extensions. Clones share one state.
@@ -47,30 +44,9 @@ use crate::state::status::Saved;
 #[derive(Clone)]
 pub struct Session(pub(super) Arc<Shared>);
 
-pub(super) struct Shared {
-    pub visit: Mutex<Visit>,
-    /// Whether the response's headers are settled.
-    pub has_responded: AtomicBool,
-}
-
-impl Drop for Shared {
-    fn drop(&mut self) {
-        if !*self.has_responded.get_mut() {
-            self.visit.get_mut().last_flush().into_iter().for_each(spawn_write);
-        }
-    }
-}
-
-/// Nobody waits for this write, so its failure goes to the log.
-pub(super) fn spawn_write<T: 'static>(write: BoxFuture<'static, Result<T>>) {
-    spawn(async {
-        write.await.map_err(|error| tracing::error!("a write failed after its request had ended: {error}"))
-    });
-}
-
 impl Session {
     pub(crate) fn new(visit: Visit) -> Self {
-        Self(Arc::new(Shared { visit: Mutex::new(visit), has_responded: AtomicBool::new(false) }))
+        Self(Arc::new(Shared::new(visit)))
     }
 
     /// A new visitor's session, outside any request, for the examples on this page.
@@ -225,11 +201,79 @@ impl Session {
     /// [`Error::Invalid`] once the response has left, since the visitor could not be told; and those of
     /// [`State::reset_id`].
     pub async fn reset_id(&self) -> Result<()> {
-        let mut visit = self.0.visit.lock().await;
+        self.before_response().await?.live_state().await?.reset_id().await
+    }
+
+    /// Starts an empty session under a new id, with the default duration and persistence. The old id works until the save
+    /// succeeds.
+    ///
+    /// ```
+    /// # pollster::block_on(async {
+    /// # let manager = starch::Manager::from_file("examples/starch.toml").await?;
+    /// # let session = starch::Session::for_example(&manager);
+    /// session.insert("cart", [3, 5]).await?;
+    /// session.regenerate().await?;
+    /// assert_eq!(session.get::<Vec<u32>>("cart").await?, None);
+    /// # Ok::<_, starch::Error>(()) }).unwrap();
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`reset_id`](Self::reset_id).
+    pub async fn regenerate(&self) -> Result<()> {
+        self.before_response().await?.live_state().await?.regenerate().await
+    }
+
+    async fn before_response(&self) -> Result<MutexGuard<'_, Visit>> {
+        let visit = self.0.visit.lock().await;
         if self.0.has_responded.load(Relaxed) {
             return Err(Error::Invalid("the id cannot change after the response has left".into()));
         }
-        visit.live_state().await?.reset_id().await
+        Ok(visit)
+    }
+
+    /// Says whether the cookie outlasts the browser, in place of `cookie_persistent`. That is "remember me".
+    ///
+    /// ```
+    /// # pollster::block_on(async {
+    /// # let manager = starch::Manager::from_file("examples/starch.toml").await?;
+    /// # let session = starch::Session::for_example(&manager);
+    /// session.set_persistent(true).await?;
+    /// session.set_expires(30 * 86_400).await?;
+    /// # Ok::<_, starch::Error>(()) }).unwrap();
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`State::load`].
+    pub async fn set_persistent(&self, persistent: bool) -> Result<()> {
+        self.0.visit.lock().await.live_state().await?.set_persistent(persistent).await
+    }
+
+    /// Has the request start a stored session's life again, and send its cookie. It creates nothing.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`State::load`].
+    pub async fn touch(&self) -> Result<()> {
+        self.0.visit.lock().await.live_state().await?.touch().await
+    }
+
+    /// What is known of the session besides its data.
+    ///
+    /// ```
+    /// # pollster::block_on(async {
+    /// # let manager = starch::Manager::from_file("examples/starch.toml").await?;
+    /// # let session = starch::Session::for_example(&manager);
+    /// assert!(!session.meta().await?.stored);
+    /// # Ok::<_, starch::Error>(()) }).unwrap();
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`State::load`].
+    pub async fn meta(&self) -> Result<Meta> {
+        self.0.visit.lock().await.live_state().await?.meta().await
     }
 
     /// The id. That of a new session opens nothing until something is saved under it.
@@ -261,102 +305,6 @@ impl Session {
             Some(state) if !state.is_deleted() => state.reload().await,
             _ => visit.live_state().await.map(drop),
         }
-    }
-
-    /// Saves now. Only a handler that outlives its response, or that answers with a 5xx, needs to.
-    ///
-    /// ```
-    /// # pollster::block_on(async {
-    /// # let manager = starch::Manager::from_file("examples/starch.toml").await?;
-    /// # let session = starch::Session::for_example(&manager);
-    /// session.insert("progress", 50).await?;
-    /// assert_eq!(session.save().await?, starch::Saved::Saved);
-    /// # Ok::<_, starch::Error>(()) }).unwrap();
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// Those of [`State::save`].
-    pub async fn save(&self) -> Result<Saved> {
-        let session = self.clone();
-        Detach::new(async move { session.0.visit.lock().await.save().await }, spawn_write).await
-    }
-
-    /// Removes the session from the store now, which logs the visitor out. What the request stores afterwards goes into
-    /// a new session under a new id.
-    ///
-    /// ```
-    /// # pollster::block_on(async {
-    /// # let manager = starch::Manager::from_file("examples/starch.toml").await?;
-    /// # let session = starch::Session::for_example(&manager);
-    /// session.insert("user_id", 42).await?;
-    /// session.delete().await?;
-    /// assert_eq!(session.get::<u32>("user_id").await?, None);
-    /// # Ok::<_, starch::Error>(()) }).unwrap();
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// Those of [`State::delete`].
-    pub async fn delete(&self) -> Result<()> {
-        self.write_now(|visit| Box::pin(async { visit.state().await?.delete().await })).await
-    }
-
-    /// Applies `change` and saves, atomically: if another request came first, it runs again on the newer data.
-    /// For counters and one-time values. It may outlive the handler, so write it as a `move` closure.
-    ///
-    /// ```
-    /// # pollster::block_on(async {
-    /// # let manager = starch::Manager::from_file("examples/starch.toml").await?;
-    /// # let session = starch::Session::for_example(&manager);
-    /// let is_first = session.update(move |data| {
-    ///     let is_first = data.get::<bool>("greeted")?.is_none();
-    ///     data.insert("greeted", true).map(|()| is_first)
-    /// });
-    /// assert!(is_first.await?);
-    /// # Ok::<_, starch::Error>(()) }).unwrap();
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// Those of [`State::update`].
-    pub async fn update<T: Send + 'static>(
-        &self,
-        change: impl FnMut(&mut Draft<'_>) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        self.write_now(|visit| Box::pin(async { visit.live_state().await?.update(change).await })).await
-    }
-
-    /// Calls a method that a plugin adds, atomically like [`update`](Self::update). Pass `()` for no arguments.
-    ///
-    /// # Errors
-    ///
-    /// Those of [`State::call`].
-    pub async fn call<T: DeserializeOwned>(&self, method: &str, args: impl Serialize) -> Result<T> {
-        let name = method.to_owned();
-        let args = encode_args(args)?;
-        let answer = self.write_now(|visit| {
-            Box::pin(async move {
-                let state = visit.live_state().await?;
-                state.call_method(state.manager().clone().method(&name, &args)?).await
-            })
-        });
-        decode_result(method, &answer.await?)
-    }
-
-    /// Runs `write` to its end, even if the handler is dropped meanwhile.
-    async fn write_now<T: Send + 'static>(
-        &self,
-        write: impl for<'a> FnOnce(&'a mut Visit) -> BoxFuture<'a, Result<T>> + Send + 'static,
-    ) -> Result<T> {
-        let session = self.clone();
-        let write = async move {
-            let mut visit = session.0.visit.lock().await;
-            let output = write(&mut visit).await?;
-            // After the response, the flush at the request's end is already past.
-            if session.0.has_responded.load(Relaxed) { visit.flush().await.map(|()| output) } else { Ok(output) }
-        };
-        Detach::new(write, spawn_write).await
     }
 }
 

@@ -1,10 +1,12 @@
-//! What plugins still need of the host once it has started: the clock, the secrets to mask, and the root store.
+//! What the program and the config provide at run time: the clock, the secrets to mask, the root store, and who hears
+//! of lost writes.
 
 use std::sync::{OnceLock, Weak};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use starch_plugin_api::StoreHandle;
 
+use super::losses::Losses;
 use crate::config::Secrets;
 
 pub type Clock = Box<dyn Fn() -> SystemTime + Send + Sync>;
@@ -14,6 +16,7 @@ pub struct Environment {
     pub secrets: Secrets,
     /// In place of the system's.
     pub clock: Option<Clock>,
+    pub losses: Losses,
     /// Weak, because the store's plugins hold this environment.
     pub root: OnceLock<Weak<StoreHandle>>,
 }

@@ -3,6 +3,7 @@
 pub mod backend;
 pub mod environment;
 pub mod hooks;
+pub mod losses;
 pub mod meter;
 pub mod parts;
 

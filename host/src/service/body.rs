@@ -3,8 +3,11 @@
 use serde::Deserialize;
 
 use super::failure::Failure;
+use super::headers::Text;
 use crate::error::quoted;
-use crate::json::{Fault, Index};
+use crate::json::{Fault, Index, Member};
+use crate::manager::Manager;
+use crate::manager::id::StateId;
 use crate::state::draft::MAX_DEPTH;
 
 /// Values stand two levels down, in `data` or `set`.
@@ -18,6 +21,11 @@ pub struct Object<'a> {
 
 fn invalid(at: usize) -> Failure {
     Failure::new(400, format_args!("invalid JSON at byte {at}: send one JSON object, in UTF-8"))
+}
+
+/// Whether `json` is an empty list or object. PHP and Lua write both alike.
+fn is_empty(json: &str) -> bool {
+    json.strip_prefix(['[', '{']).is_some_and(|rest| matches!(rest.trim_start(), "]" | "}"))
 }
 
 impl<'a> Object<'a> {
@@ -49,17 +57,43 @@ impl<'a> Object<'a> {
         self.index.get(self.text, key)
     }
 
+    /// The JSON of `key`, unless it is absent or `null`, which is how Go writes an empty map or list.
+    pub fn given(&self, key: &str) -> Option<&'a str> {
+        self.json(key).filter(|json| *json != "null")
+    }
+
+    pub fn members(&self) -> impl Iterator<Item = Member<'_>> {
+        self.index.members(self.text)
+    }
+
     pub fn object(&self, key: &str) -> Result<Option<Self>, Failure> {
-        self.json(key).map(|json| Self::new(json, key)).transpose()
+        self.given(key).map(|json| Self::new(if is_empty(json) { "{}" } else { json }, key)).transpose()
+    }
+
+    /// The items of a list, of which an absent one has none.
+    pub fn list<T: Deserialize<'a>>(&self, key: &str, expected: &str) -> Result<Vec<T>, Failure> {
+        if self.json(key).is_some_and(is_empty) {
+            Ok(Vec::new())
+        } else {
+            Ok(self.optional(key, expected)?.unwrap_or_default())
+        }
+    }
+
+    pub fn flag(&self, key: &str) -> Result<bool, Failure> {
+        Ok(self.optional(key, "true or false")?.unwrap_or_default())
     }
 
     /// `expected` describes a `T`, to follow "must be".
     pub fn optional<T: Deserialize<'a>>(&self, key: &str, expected: &str) -> Result<Option<T>, Failure> {
         let wrong = |_| Failure::misshapen(format_args!("{key} must be {expected}"));
-        self.json(key).map(serde_json::from_str).transpose().map_err(wrong)
+        self.given(key).map(serde_json::from_str).transpose().map_err(wrong)
     }
 
     pub fn required<T: Deserialize<'a>>(&self, key: &str, expected: &str) -> Result<T, Failure> {
         self.optional(key, expected)?.ok_or_else(|| Failure::misshapen(format_args!("missing key {key:?}, {expected}")))
+    }
+
+    pub fn id(&self, key: &str, manager: &Manager) -> Result<StateId, Failure> {
+        manager.parse_id(self.required::<Text<'_>>(key, "a string")?.as_str()).map_err(Failure::misshapen)
     }
 }

@@ -65,7 +65,12 @@ async fn answer_requests<S: AsyncRead + AsyncWrite + Unpin>(stream: S, connectio
         Box::pin(async move { Ok::<_, Infallible>(super::router::answer(connection, request).await) })
     });
     let mut builder = http1::Builder::new();
-    builder.half_close(true).max_buf_size(MAX_HEAD_BYTES).writev(false).auto_date_header(false);
+    builder
+        .half_close(true)
+        .max_buf_size(MAX_HEAD_BYTES)
+        .max_header_size(MAX_HEAD_BYTES)
+        .writev(false)
+        .auto_date_header(false);
     let mut http = builder.serve_connection(TokioIo::new(Watched { stream, activity: &connection.activity }), answer);
     let is_overdue = poll_fn(|context| {
         match connection.activity.verdict(context.waker()) {

@@ -1,161 +1,160 @@
-//! `/begin`, `/finish` and `/call`: JSON in, the request cycle, JSON out.
+//! The POST routes: JSON in, the request cycle, JSON out.
 
 use super::body::Object;
+use super::changes::{Changes, NO_STORE};
 use super::failure::Failure;
 use super::headers::{AddedHeaders, MAX_HEADERS, Text, VisitorRequest};
+use super::resumed::{Resumed, meta};
 use crate::cycle::Visit;
-use crate::error::{Error, Result, quoted};
+use crate::error::{Error, Result};
 use crate::manager::Manager;
-use crate::manager::id::StateId;
-use crate::state::State;
 use crate::state::status::Saved;
-
-/// The one reserved key that travels: it marks a degraded state's data.
-const NO_STORE: &str = "__STARCH_NO_STORE__";
 
 /// Room for the answer to most `/begin`s.
 const USUAL_BYTES: usize = 1000;
 
+const FINISH_KEYS: [&str; 17] = [
+    "id",
+    "data",
+    "set",
+    "unset",
+    "expires",
+    "reset_id",
+    "delete",
+    "replaced",
+    "if_stored",
+    "persistent",
+    "touch",
+    "create",
+    "clear",
+    "expect",
+    "add",
+    "new_id",
+    "meta",
+];
+
 pub async fn begin(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
-    let body = Object::of_body(body, &["headers", "uri", "id"])?;
-    let headers: Vec<Text<'_>> = body.required("headers", "a flat list of strings: [NAME, VALUE, ...]")?;
+    let body = Object::of_body(body, &["headers", "uri", "id", "meta"])?;
+    let shape = "a flat list of strings: [NAME, VALUE, ...]";
+    body.json("headers").ok_or_else(|| Failure::misshapen(format_args!(r#"missing key "headers", {shape}"#)))?;
+    let headers: Vec<Text<'_>> = body.list("headers", shape)?;
     if !headers.len().is_multiple_of(2) {
         return Err(Failure::misshapen("headers has an odd number of items; give [NAME, VALUE, ...]"));
     }
     if headers.len() > 2 * MAX_HEADERS {
         return Err(Failure::new(413, format_args!("there are more than {MAX_HEADERS} headers")));
     }
-    let id: Option<Text<'_>> = body.optional("id", "a string")?.flatten();
-    let request = VisitorRequest { headers, uri: body.optional("uri", "a string")?.flatten() };
+    let id: Option<Text<'_>> = body.optional("id", "a string")?;
+    let request = VisitorRequest { headers, uri: body.optional("uri", "a string")? };
+    let with_meta = body.flag("meta")?;
+    Ok(read(Visit::preferring(manager, id.as_ref().map(Text::as_str), &request)?, with_meta).await?)
+}
 
-    let mut visit = Visit::preferring(manager, id.as_ref().map(Text::as_str), &request)?;
+async fn read(mut visit: Visit, with_meta: bool) -> Result<String> {
     let state = visit.state().await?;
-    let mut start = String::with_capacity(USUAL_BYTES);
-    start.extend([r#"{"id":""#, state.id().as_str(), r#"","data":"#]);
+    let mut json = String::with_capacity(USUAL_BYTES);
+    json.extend([r#"{"id":""#, state.id().as_str(), r#"","data":"#]);
     if state.is_degraded() {
-        return Ok(format!(r#"{start}{{"{NO_STORE}":1}}}}"#));
+        json.extend([r#"{""#, NO_STORE, r#"":1}"#]);
+    } else {
+        json = state.draft().await?.json_after(json, true);
     }
-    Ok(state.draft().await?.json_after(start, true) + "}")
+    if state.is_replaced() {
+        json += r#","replaced":true"#;
+    }
+    if with_meta {
+        json += &format!(r#"{},"touch_due":{}"#, meta(state), state.is_touch_due());
+    }
+    Ok(json + "}")
 }
 
-fn id_of(manager: &Manager, body: &Object<'_>) -> Result<StateId, Failure> {
-    manager.parse_id(body.required::<Text<'_>>("id", "a string")?.as_str()).map_err(Failure::misshapen)
-}
-
-/// What a `/finish` asks for.
-struct Finish<'a> {
-    data: Option<Object<'a>>,
-    set: Option<Object<'a>>,
-    unset: Vec<String>,
-    expires: Option<u64>,
-    reset_id: bool,
-    delete: bool,
-}
-
-impl<'a> Finish<'a> {
-    fn of(body: &Object<'a>) -> Result<Self, Failure> {
-        let finish = Self {
-            data: body.object("data")?,
-            set: body.object("set")?,
-            unset: body.optional("unset", "a list of keys")?.unwrap_or_default(),
-            expires: body.optional("expires", "a whole number of seconds, 0 or more")?,
-            reset_id: body.optional("reset_id", "true or false")?.unwrap_or_default(),
-            delete: body.optional("delete", "true or false")?.unwrap_or_default(),
-        };
-        if body.len() == 1 {
-            return Err(Failure::misshapen(r#"missing key "data"; or give set, unset, expires, reset_id or delete"#));
-        }
-        if finish.data.is_some() && (finish.set.is_some() || body.json("unset").is_some()) {
-            return Err(Failure::misshapen("data replaces every key, so it cannot be given with set or unset"));
-        }
-        if let Some(key) =
-            finish.unset.iter().find(|key| finish.set.as_ref().is_some_and(|set| set.json(key).is_some()))
-        {
-            return Err(Failure::misshapen(format_args!("{} is in both set and unset", quoted(key))));
-        }
-        Ok(finish)
+pub async fn import(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
+    let body = Object::of_body(body, &["source", "data", "remember", "id", "expires", "persistent"])?;
+    let source: String = body.required("source", "a string that names the old session")?;
+    if source.is_empty() || body.json("data").is_none() {
+        return Err(Failure::misshapen("give the old session's data, and a source that is not empty"));
     }
-
-    fn is_degraded(&self, manager: &Manager) -> bool {
-        let marks = [NO_STORE, &manager.options().no_store_state_key];
-        self.data.iter().chain(&self.set).any(|object| marks.iter().any(|mark| object.json(mark).is_some()))
-    }
-
-    async fn apply(&self, state: &mut State) -> Result<()> {
-        let mut draft = state.draft().await?;
-        self.data.iter().for_each(|data| draft.keep_only(|key| data.json(key).is_some()));
-        let mut members = self.data.iter().chain(&self.set).flat_map(|object| object.index.members(object.text));
-        members.try_for_each(|member| draft.patch(member.key, Some(member.value)))?;
-        self.unset.iter().try_for_each(|key| draft.patch(key, None))?;
-        if let Some(expires) = self.expires {
-            Box::pin(state.set_expires(expires)).await?;
-        }
-        if self.reset_id && !state.is_gone() {
-            Box::pin(state.reset_id()).await?;
-        }
-        Ok(())
-    }
-
-    async fn run(&self, visit: &mut Visit, headers: &mut AddedHeaders) -> Result<&'static str> {
-        let state = visit.state().await?;
-        if self.is_degraded(state.manager()) && !self.delete {
-            // A login that did not change the id must not look like one that did.
-            let refusal =
-                || Error::Store("the id cannot change: the store was unavailable when this state was read".into());
-            return if self.reset_id { Err(refusal()) } else { Ok("degraded") };
-        }
-        if self.delete {
-            // The read only tells whether the id was revoked before. The removal must not depend on it.
-            let _unread = Box::pin(async { state.open().await.and(state.load().await) }).await;
-            Box::pin(state.delete()).await?;
-            if state.is_gone() {
-                return Ok("gone");
-            }
-        } else {
-            state.open().await?;
-            self.apply(state).await?;
-        }
-        let saved = visit.save().await?;
-        visit.conclude(headers)?;
-        Ok(match saved {
-            _ if self.delete => "deleted",
-            Saved::Saved => "saved",
-            Saved::Unchanged => "unchanged",
-            Saved::Gone => "gone",
-            Saved::Degraded => "degraded",
-        })
-    }
+    let remember: u64 = body.required("remember", "a whole number of seconds, 0 or more")?;
+    let id = body.given("id").map(|_| body.id("id", manager)).transpose()?;
+    let changes = Changes::of(&body, manager)?;
+    let id = manager.import_with(&source, id.as_ref().map(AsRef::as_ref), remember.into(), &changes).await?;
+    let mut visit = Visit::preferring(manager, Some(id.as_str()), &VisitorRequest { headers: Vec::new(), uri: None })?;
+    visit.state().await?;
+    visit.flush().await?;
+    Ok(read(visit, true).await?)
 }
 
 pub async fn finish(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
-    let body = Object::of_body(body, &["id", "data", "set", "unset", "expires", "reset_id", "delete"])?;
-    let mut visit = Visit::resume(manager, id_of(manager, &body)?);
-    let finish = Finish::of(&body)?;
+    let body = Object::of_body(body, &FINISH_KEYS)?;
+    let mut resumed = Resumed::of(&body, manager)?;
+    let changes = Changes::of(&body, manager)?;
+    let deletes = body.flag("delete")?;
+    if body.len() == 1 {
+        return Err(Failure::misshapen(r#"missing key "data"; or give set, unset, expires, reset_id or delete"#));
+    }
+    let is_degraded = changes.is_degraded(manager);
+    let (saved, added) = match (deletes, changes.is_atomic()) {
+        (true, _) => (Box::pin(resumed.delete(&changes)).await.map_err(|error| explain(error, &body))?, None),
+        // A login that did not change the id must not look like one that did.
+        (_, is_atomic) if is_degraded && (changes.reset_id || changes.clear || is_atomic) => {
+            let what = if changes.reset_id { "the id" } else { "the state" };
+            return Err(Failure::new(
+                503,
+                format_args!("{what} cannot change: the store was unavailable when this state was read"),
+            ));
+        }
+        _ if is_degraded => (Saved::Degraded, None),
+        (_, true) => Box::pin(resumed.save_atomically(&changes)).await.map_err(|error| explain(error, &body))?,
+        (_, false) => (resumed.save(&changes).await.map_err(|error| explain(error, &body))?, None),
+    };
+    let is_gone = saved == Saved::Gone || resumed.is_held_back(&changes).await?;
+    let outcome = match saved {
+        _ if is_gone => "gone",
+        _ if deletes => "deleted",
+        Saved::Saved => "saved",
+        Saved::Unchanged => "unchanged",
+        _ => "degraded",
+    };
     let mut headers = AddedHeaders::default();
-    let outcome = finish.run(&mut visit, &mut headers).await?;
+    let is_silent = if deletes { is_gone } else { is_degraded };
+    if !is_silent {
+        resumed.visit.conclude(&mut headers)?;
+    }
 
     let headers = headers.to_json();
-    if body.len() == 2 && finish.data.is_some() {
+    if body.len() == 2 && body.json("data").is_some() {
         return Ok([r#"{"headers":"#, &headers, "}"].concat());
     }
-    let state = visit.state().await?;
-    // A new id that was never written would only hide that the state is gone.
-    let id = if state.is_gone() { state.stored_id() } else { state.id() };
-    Ok([r#"{"headers":"#, &headers, r#","id":""#, id.as_str(), r#"","outcome":""#, outcome, r#""}"#].concat())
+    let added = added.map(|added| format!(r#","added":{added}"#)).unwrap_or_default();
+    let state = resumed.id_and_meta(is_gone).await?;
+    Ok([r#"{"headers":"#, &headers, &state, r#","outcome":""#, outcome, "\"", &added, "}"].concat())
+}
+
+/// Names the condition that a conflict stands for.
+fn explain(error: Error, body: &Object<'_>) -> Failure {
+    let causes = [
+        ("create", "the id to create has a state or a marker"),
+        ("expect", "a key does not have the value that expect gives"),
+        ("new_id", "new_id has a state or a marker"),
+    ];
+    let given = causes.iter().filter(|(key, _)| body.given(key).is_some_and(|json| json != "false"));
+    let causes: Vec<_> = given.map(|(_, cause)| *cause).collect();
+    match error {
+        Error::Conflict if !causes.is_empty() => Failure::new(409, causes.join(", or ") + ", so nothing was written"),
+        error => error.into(),
+    }
 }
 
 pub async fn call(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
-    let body = Object::of_body(body, &["id", "method", "args"])?;
-    let mut visit = Visit::resume(manager, id_of(manager, &body)?);
+    let body = Object::of_body(body, &["id", "method", "args", "replaced", "if_stored", "meta"])?;
+    let mut resumed = Resumed::of(&body, manager)?;
     let method: Text<'_> = body.required("method", "a string")?;
     let method = manager.method(method.as_str(), body.json("args").unwrap_or("{}"))?;
 
+    let result = resumed.open().await?.call_method(method).await?;
+    resumed.visit.flush().await?;
     let mut headers = AddedHeaders::default();
-    let state = visit.state().await?;
-    state.open().await?;
-    let result = state.call_method(method).await?;
-    let id = state.id().clone();
-    visit.flush().await?;
-    visit.conclude(&mut headers)?;
-    Ok([r#"{"result":"#, result.text(), r#","id":""#, id.as_str(), r#"","headers":"#, &headers.to_json(), "}"].concat())
+    resumed.visit.conclude(&mut headers)?;
+    Ok([r#"{"result":"#, result.text(), &resumed.id_and_meta(false).await?, r#","headers":"#, &headers.to_json(), "}"]
+        .concat())
 }

@@ -71,6 +71,8 @@ impl Metrics {
         }
         page.family("starch_conflicts_total", "counter", "Writes that another writer came before.");
         page.sample("", manager.0.conflicts.load(Relaxed));
+        page.family("starch_lost_writes_total", "counter", "Saves of changes to a state that was gone.");
+        page.sample("", manager.lost_writes());
         page.family("starch_reaped_total", "counter", "Expired records that this process removed.");
         page.sample("", self.reaped.load(Relaxed));
 

@@ -3,12 +3,14 @@
 pub mod access;
 mod activity;
 mod body;
+mod changes;
 mod connection;
 mod endpoints;
 mod failure;
 mod headers;
 mod listener;
 mod metrics;
+mod resumed;
 mod route;
 mod router;
 pub mod server;

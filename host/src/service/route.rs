@@ -7,6 +7,7 @@ pub enum Route {
     Begin,
     Finish,
     Call,
+    Import,
     Health,
     Ready,
     Metrics,
@@ -15,13 +16,14 @@ pub enum Route {
 
 impl Route {
     /// The routes' names in logs and metrics, in the order of the variants.
-    pub const NAMES: [&str; 7] = ["/begin", "/finish", "/call", "/healthz", "/readyz", "/metrics", "other"];
+    pub const NAMES: [&str; 8] = ["/begin", "/finish", "/call", "/import", "/healthz", "/readyz", "/metrics", "other"];
 
     pub fn of<B>(request: &Request<B>) -> Self {
         match (request.method(), request.uri().path()) {
             (&Method::POST, "/begin") => Self::Begin,
             (&Method::POST, "/finish") => Self::Finish,
             (&Method::POST, "/call") => Self::Call,
+            (&Method::POST, "/import") => Self::Import,
             (&Method::GET, "/healthz") => Self::Health,
             (&Method::GET, "/readyz") => Self::Ready,
             (&Method::GET, "/metrics") => Self::Metrics,

@@ -60,7 +60,7 @@ async fn dispatch(
 ) -> Result<(&'static str, String), Failure> {
     let service = &*connection.service;
     access::refuse_web_pages(request.headers())?;
-    if !matches!(route, Route::Begin | Route::Finish | Route::Call) {
+    if !matches!(route, Route::Begin | Route::Finish | Route::Call | Route::Import) {
         connection.activity.enter(Phase::Handling);
         return Box::pin(report(service, route)).await;
     }
@@ -80,6 +80,9 @@ async fn dispatch(
         (Route::Begin, _) => endpoints::begin(&service.manager, &body).await,
         (Route::Finish, connection) => {
             Detach::new(async move { endpoints::finish(&connection.service.manager, &body).await }, adopt).await
+        }
+        (Route::Import, connection) => {
+            Detach::new(async move { endpoints::import(&connection.service.manager, &body).await }, adopt).await
         }
         (_, connection) => {
             Detach::new(async move { endpoints::call(&connection.service.manager, &body).await }, adopt).await
@@ -101,7 +104,7 @@ async fn report(service: &Service, route: Route) -> Result<(&'static str, String
         Route::Metrics => Ok((PROMETHEUS, service.metrics.render(&service.manager).await)),
         _ => Err(Failure::new(
             404,
-            "no such route; there are POST /begin, /finish and /call, and GET /healthz, /readyz and /metrics",
+            "no such route; there are POST /begin, /finish, /call and /import, and GET /healthz, /readyz and /metrics",
         )),
     }
 }

@@ -8,11 +8,17 @@ use serde::de::IgnoredAny;
 
 use super::route::Route;
 
+type Object = HashMap<String, IgnoredAny>;
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Begun {
     id: String,
-    data: HashMap<String, IgnoredAny>,
+    data: Object,
+    replaced: Option<bool>,
+    meta: Option<Object>,
+    touch_due: Option<bool>,
+    lifetime_left: Option<u64>,
 }
 
 #[derive(Deserialize)]
@@ -21,6 +27,9 @@ struct Finished {
     headers: Vec<String>,
     id: Option<String>,
     outcome: Option<Outcome>,
+    added: Option<Object>,
+    meta: Option<Object>,
+    lifetime_left: Option<u64>,
 }
 
 #[derive(Deserialize)]
@@ -39,12 +48,14 @@ struct Called {
     result: IgnoredAny,
     id: String,
     headers: Vec<String>,
+    meta: Option<Object>,
+    lifetime_left: Option<u64>,
 }
 
 /// The problem does not quote the response, which holds an id.
 pub fn validate(route: Route, json: &str) -> Result<(), String> {
     let headers = match route {
-        Route::Begin => serde_json::from_str::<Begun>(json).map(|_| Vec::new()),
+        Route::Begin | Route::Import => serde_json::from_str::<Begun>(json).map(|_| Vec::new()),
         Route::Finish => serde_json::from_str::<Finished>(json).map(|finished| finished.headers),
         _ => serde_json::from_str::<Called>(json).map(|called| called.headers),
     };

@@ -6,6 +6,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::State;
+#[cfg(feature = "service")]
+use super::edits::Replaces;
 use crate::error::{Error, Result, quoted};
 use crate::json::{self, Fault};
 
@@ -43,7 +45,7 @@ pub(super) fn decode<T: DeserializeOwned>(key: Option<&str>, json: &str) -> Resu
     })
 }
 
-pub(super) fn encode(key: &str, value: impl Serialize) -> Result<String> {
+pub(crate) fn encode(key: &str, value: impl Serialize) -> Result<String> {
     serde_json::to_string(&value)
         .map_err(|error| Error::Invalid(format!("the value of {} is not JSON: {error}", quoted(key))))
 }
@@ -97,6 +99,15 @@ impl Draft<'_> {
         was_there
     }
 
+    /// Adds `amount` to the integer under `key`, or to 0 if there is no such key, and returns the sum.
+    pub(crate) fn add<N: TryFrom<i128>>(&mut self, key: &str, amount: i128) -> Result<N> {
+        let invalid = |problem| Error::Invalid(format!("cannot add to {}: {problem}", quoted(key)));
+        let value = self.get_json(key).map_or(Ok(0), str::parse::<i128>).map_err(|_| invalid("it holds no integer"))?;
+        let sum = value.checked_add(amount).and_then(|sum| Some((sum.to_string(), sum.try_into().ok()?)));
+        let (json, sum) = sum.ok_or_else(|| invalid("the sum is out of range"))?;
+        self.insert_json(key, json).map(|()| sum)
+    }
+
     /// The app's keys.
     pub fn keys(&self) -> impl Iterator<Item = &str> {
         self.0.edits.keys(self.0.status.snapshot()).filter(|key| !self.0.manager.is_reserved(key))
@@ -125,7 +136,7 @@ impl Draft<'_> {
         if self.0.edits.put(self.0.status.snapshot(), key, json.map(str::to_owned)) {
             return json.map_or(Ok(()), |json| check_value(key, json));
         }
-        if !self.0.edits.replaces_all {
+        if self.0.edits.replaces == Replaces::Nothing {
             self.0.edits.restated.push(key.to_owned());
         }
         Ok(())
@@ -135,6 +146,6 @@ impl Draft<'_> {
     pub(crate) fn keep_only(&mut self, kept: impl Fn(&str) -> bool) {
         let stale: Vec<_> = self.keys().filter(|key| !kept(key)).map(str::to_owned).collect();
         stale.iter().for_each(|key| _ = self.remove(key));
-        self.0.edits.replaces_all = true;
+        self.0.edits.replaces = self.0.edits.replaces.max(Replaces::AppKeys);
     }
 }

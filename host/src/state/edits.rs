@@ -9,6 +9,28 @@ use crate::manager::id::StateId;
 /// The record that edits stand on, if there is one.
 type Base<'a> = Option<&'a Snapshot>;
 
+/// Which keys a merge leaves as they are here, changed or not, keeping none of the other writer's.
+#[derive(Clone, Copy, Default, Eq, Ord, PartialEq, PartialOrd)]
+pub enum Replaces {
+    #[default]
+    Nothing,
+    /// A client of the service gave all of the app's keys.
+    #[cfg_attr(not(feature = "service"), allow(dead_code))]
+    AppKeys,
+    /// The state starts again from nothing.
+    AllKeys,
+}
+
+/// What a save does even if no key changed.
+#[derive(Clone, Copy, Default, Eq, Ord, PartialEq, PartialOrd)]
+pub enum Force {
+    #[default]
+    Nothing,
+    Write,
+    /// Writes even a request's empty state.
+    Create,
+}
+
 #[derive(Clone, Default)]
 pub struct Edits {
     pub changes: Changes,
@@ -16,19 +38,19 @@ pub struct Edits {
     accepted: Option<Box<Changes>>,
     /// Keys that a client of the service gave the value that they had. A merge keeps that value, as it would a change.
     pub restated: Vec<String>,
-    /// Whether a client of the service gave all of the app's keys, so that a merge keeps none of the other writer's.
-    pub replaces_all: bool,
-    /// Whether to write even if no key changed.
-    pub is_forced: bool,
+    pub replaces: Replaces,
+    pub force: Force,
     /// The id that the store still knows the state by, after `reset_id`.
     pub old_id: Option<StateId>,
+    /// Whether the caller chose the new id, so that it may be taken.
+    pub is_id_chosen: bool,
 }
 
 impl Edits {
     pub fn pending(&self) -> Pending {
         match self.old_id {
             Some(_) => Pending::NewId,
-            None if self.is_forced || !self.changes.is_empty() => Pending::Changes,
+            None if self.force != Force::Nothing || !self.changes.is_empty() => Pending::Changes,
             None => Pending::Nothing,
         }
     }
@@ -64,9 +86,13 @@ impl Edits {
         is_change
     }
 
+    pub fn mark_dirty(&mut self) {
+        self.force = self.force.max(Force::Write);
+    }
+
     pub fn mark_clean(&mut self) {
         self.accepted.get_or_insert_default().append(std::mem::take(&mut self.changes));
-        self.is_forced = false;
+        self.force = Force::Nothing;
     }
 
     pub fn roll_back(&mut self) {
@@ -75,7 +101,7 @@ impl Edits {
 
     /// Drops every change to a key. A new id and a forced write stay.
     pub fn discard(&mut self) {
-        *self = Self { is_forced: self.is_forced, old_id: self.old_id.take(), ..Self::default() };
+        *self = Self { force: self.force, old_id: self.old_id.take(), ..Self::default() };
     }
 
     /// Every key that has a value.
@@ -117,8 +143,9 @@ impl Edits {
     }
 
     /// Prepares to stand on `newer` instead of `base`. Keys that are `overwritten` will end up exactly as they are here.
-    pub fn rebase(&mut self, base: Base<'_>, newer: &Snapshot, overwritten: impl Fn(&str) -> bool) {
-        let keys = self.keys(base).chain(newer.members().map(|member| member.key)).filter(|key| overwritten(key));
+    pub fn rebase(&mut self, base: Base<'_>, newer: Base<'_>, overwritten: impl Fn(&str) -> bool) {
+        let theirs = newer.into_iter().flat_map(Snapshot::members).map(|member| member.key);
+        let keys = self.keys(base).chain(theirs).filter(|key| overwritten(key));
         let mut kept = Changes::default();
         for key in keys.chain(self.restated.iter().map(String::as_str)) {
             kept.insert(key, self.get(base, key).map(str::to_owned));

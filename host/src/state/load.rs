@@ -153,14 +153,4 @@ impl State {
             other => return Err(Error::Store(format!("the store answered a read with {other:?}"))),
         })
     }
-
-    fn is_too_old(&self, snapshot: &Snapshot) -> bool {
-        self.lifetime_left(|| snapshot.seconds(&self.manager.options().created_state_key)) == Some(0)
-    }
-
-    /// The seconds until `max_lifetime` is reached, if there is one.
-    pub(super) fn lifetime_left(&self, created: impl FnOnce() -> Option<u64>) -> Option<u64> {
-        let lifetime = self.manager.options().max_lifetime?.duration()?.as_secs();
-        Some(created()?.saturating_add(lifetime).saturating_sub(self.manager.now()))
-    }
 }

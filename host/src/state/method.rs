@@ -25,6 +25,10 @@ pub(crate) struct Method<'a> {
 impl Step for Method<'_> {
     type Output = Answer;
 
+    fn may_change_id(&self) -> bool {
+        true
+    }
+
     async fn apply(&mut self, state: &mut State) -> Result<Answer> {
         let message = Message::new(hook::METHOD).with_name(self.name).with_text(self.args);
         self.plugin.run_on(message, state, |state| state.id.as_str()).await

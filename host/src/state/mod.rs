@@ -2,9 +2,13 @@
 
 mod backoff;
 mod changes;
+pub mod conditions;
 pub mod draft;
 mod edits;
+mod grace;
 mod hooks;
+mod import;
+pub mod lifetime;
 mod load;
 pub mod method;
 mod operations;
@@ -12,7 +16,7 @@ mod port;
 mod save;
 mod snapshot;
 pub mod status;
-mod transaction;
+pub mod transaction;
 mod values;
 
 use std::fmt;
@@ -108,6 +112,11 @@ impl State {
         matches!(self.status, Status::Gone(_))
     }
 
+    /// Whether it has changes to its keys that are not in the store.
+    pub(crate) fn has_changes(&self) -> bool {
+        !self.edits.changes.is_empty() && !self.is_deleted()
+    }
+
     /// Whether this handle wrote it, and has not deleted it since.
     pub(crate) fn was_written(&self) -> bool {
         self.last_write == LastWrite::Saved
@@ -123,13 +132,17 @@ impl State {
         self.edits.get(self.status.snapshot(), key)
     }
 
+    /// Sets or removes any key, reserved or not.
+    fn put(&mut self, key: &str, json: Option<String>) {
+        self.edits.put(self.status.snapshot(), key, json);
+    }
+
     /// Its duration, as far as it is known without a read.
     pub(crate) fn known_expires(&self) -> Expires {
         let options = self.manager.options();
-        let written =
-            self.status.snapshot().and_then(|stored| stored.written_expires).filter(|_| self.edits.is_empty());
+        let written = self.status.snapshot().and_then(|stored| stored.written).filter(|_| self.edits.is_empty());
         let own = || self.json(&options.expires_state_key).and_then(seconds).map(Expires::from_secs);
-        written.or_else(own).unwrap_or(options.expires)
+        written.map(|written| written.expires).or_else(own).unwrap_or(options.expires)
     }
 
     fn known_created(&self) -> Option<u64> {

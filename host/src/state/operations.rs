@@ -1,10 +1,14 @@
 //! The operations on a state as a whole, apart from loading and saving it.
 
-use starch_plugin_api::{Expires, Operation, StoreCall};
+use starch_plugin_api::{Operation, StoreCall};
 
+use super::conditions::Expected;
+use super::edits::Replaces;
+use super::lifetime::{GENERATION_KEY, PERSISTENT_KEY};
 use super::status::{Found, Status};
 use super::{LastWrite, State};
 use crate::error::Result;
+use crate::manager::id::StateId;
 
 /// After this many conflicts a removal is made outright, so that busy writers cannot hold off a logout.
 const CONDITIONAL_REMOVALS: u32 = 4;
@@ -30,8 +34,15 @@ impl State {
     ///
     /// [`Error::Store`](crate::Error::Store) if the store fails, even where a plugin swallows store errors.
     pub async fn delete(&mut self) -> Result<()> {
+        self.delete_expecting(None).await
+    }
+
+    pub(crate) async fn delete_expecting(&mut self, expected: Option<&Expected<'_>>) -> Result<()> {
         self.before(Operation::Delete).await?;
-        self.revoke().await?;
+        match expected {
+            Some(expected) => Box::pin(self.revoke_expecting(expected)).await?,
+            None => self.revoke().await?,
+        }
         self.after(Operation::Delete).await
     }
 
@@ -78,7 +89,9 @@ impl State {
     /// Those of [`load`](Self::load).
     pub async fn reload(&mut self) -> Result<()> {
         self.before(Operation::Reload).await?;
-        self.status = Status::Unread(self.status.prior(self.owner));
+        if !self.is_replaced() {
+            self.status = Status::Unread(self.status.prior(self.owner));
+        }
         self.edits.roll_back();
         self.edits.discard();
         self.load().await?;
@@ -105,7 +118,7 @@ impl State {
         self.hooked(Operation::Rollback, |state| state.edits.roll_back()).await
     }
 
-    /// Removes the app's keys and every plugin's. The id, the time of creation and the duration stay.
+    /// Removes the app's keys and every plugin's. The id, the time of creation, the duration and the persistence stay.
     ///
     /// ```
     /// # pollster::block_on(async {
@@ -127,13 +140,15 @@ impl State {
 
     pub(super) fn clear_keys(&mut self) {
         let keys: Vec<_> = self.data_keys().map(str::to_owned).collect();
-        keys.iter().for_each(|key| _ = self.edits.put(self.status.snapshot(), key, None));
-        self.edits.is_forced = true;
+        keys.iter().for_each(|key| self.put(key, None));
+        self.edits.mark_dirty();
     }
 
     /// The keys of the app and of plugins, without the manager's own.
     pub(super) fn data_keys(&self) -> impl Iterator<Item = &str> {
-        self.edits.keys(self.status.snapshot()).filter(|key| !self.manager.options().state_keys().contains(key))
+        let own = self.manager.options().state_keys();
+        let keys = self.edits.keys(self.status.snapshot());
+        keys.filter(move |key| !own.contains(key) && ![PERSISTENT_KEY, GENERATION_KEY].contains(key))
     }
 
     /// Takes the data as unchanged, so that it alone causes no write.
@@ -172,48 +187,7 @@ impl State {
     ///
     /// Whatever a plugin's hook raises.
     pub async fn mark_dirty(&mut self) -> Result<()> {
-        self.hooked(Operation::MarkDirty, |state| state.edits.is_forced = true).await
-    }
-
-    /// Gives it a duration of its own, which is stored with it. 0 means no expiry.
-    ///
-    /// ```
-    /// # pollster::block_on(async {
-    /// # let manager = starch::Manager::from_file("examples/starch.toml").await?;
-    /// # let mut state = manager.state()?;
-    /// # state.update(|data| data.insert("user_id", 42)).await?;
-    /// state.set_expires(30 * 86_400).await?;
-    /// assert_eq!(state.expires().await?.as_secs(), 2_592_000);
-    ///
-    /// state.reset_expires().await?;
-    /// assert_eq!(state.expires().await?, manager.expires());
-    /// # Ok::<_, starch::Error>(()) }).unwrap();
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// Those of [`load`](Self::load).
-    pub async fn set_expires(&mut self, expires: impl Into<Expires>) -> Result<()> {
-        self.change_expires(Operation::SetExpires, expires.into()).await
-    }
-
-    /// Goes back to the manager's duration.
-    ///
-    /// # Errors
-    ///
-    /// Those of [`load`](Self::load).
-    pub async fn reset_expires(&mut self) -> Result<()> {
-        self.change_expires(Operation::ResetExpires, self.manager.expires()).await
-    }
-
-    async fn change_expires(&mut self, operation: Operation, expires: Expires) -> Result<()> {
-        self.load().await?;
-        self.hooked(operation, |state| state.put_expires(expires)).await
-    }
-
-    pub(super) fn put_expires(&mut self, expires: Expires) {
-        let key = &self.manager.options().expires_state_key;
-        self.edits.put(self.status.snapshot(), key, Some(expires.as_secs().to_string()));
+        self.hooked(Operation::MarkDirty, |state| state.edits.mark_dirty()).await
     }
 
     /// Gives it a new id and keeps its data. Do this at login. The next save moves it in the store, and from then on the
@@ -237,16 +211,56 @@ impl State {
     ///
     /// [`Error::Store`](crate::Error::Store) if the state cannot be read, even where a plugin swallows store errors.
     pub async fn reset_id(&mut self) -> Result<()> {
+        self.reset_id_to(None).await
+    }
+
+    /// Gives it the `chosen` id, or a generated one.
+    pub(crate) async fn reset_id_to(&mut self, chosen: Option<StateId>) -> Result<()> {
         self.load_strictly().await?;
+        self.enter_grace().await;
         self.before(Operation::ResetId).await?;
-        self.change_id()?;
+        self.change_id(chosen)?;
         self.after(Operation::ResetId).await
     }
 
-    pub(super) fn change_id(&mut self) -> Result<()> {
+    pub(super) fn change_id(&mut self, chosen: Option<StateId>) -> Result<()> {
         self.require_read()?;
-        let replaced = std::mem::replace(&mut self.id, self.manager.generate_id()?);
+        self.edits.is_id_chosen = chosen.is_some();
+        let id = chosen.map_or_else(|| self.manager.generate_id(), Ok)?;
+        let replaced = std::mem::replace(&mut self.id, id);
         self.edits.old_id.get_or_insert(replaced);
+        Ok(())
+    }
+
+    /// Starts again under a new id: every key goes, the plugins' too, and so do its own duration and persistence.
+    /// `max_lifetime` starts afresh. It takes effect at the next save.
+    ///
+    /// ```
+    /// # pollster::block_on(async {
+    /// # let manager = starch::Manager::from_file("examples/starch.toml").await?;
+    /// # let mut state = manager.state()?;
+    /// # state.update(|data| data.insert("user_id", 42)).await?;
+    /// let old_id = state.id().clone();
+    /// state.regenerate().await?;
+    /// assert_ne!(*state.id(), old_id);
+    /// assert_eq!(state.get::<u32>("user_id").await?, None);
+    /// # Ok::<_, starch::Error>(()) }).unwrap();
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`reset_id`](Self::reset_id).
+    pub async fn regenerate(&mut self) -> Result<()> {
+        self.wipe().await?;
+        self.reset_id().await.map(|()| self.restart_lifetime())
+    }
+
+    /// Drops all that it holds, and whatever another writer adds before the save.
+    pub(crate) async fn wipe(&mut self) -> Result<()> {
+        self.load_strictly().await?;
+        self.clear().await?;
+        self.restore_defaults();
+        self.edits.replaces = Replaces::AllKeys;
         Ok(())
     }
 }

@@ -25,19 +25,21 @@ impl State {
     fn change(&mut self, message: Message<'_>) -> Result<Answer> {
         let key = message.name();
         match message.code() {
-            code::MARK_DIRTY => self.edits.is_forced = true,
+            code::MARK_DIRTY => self.edits.mark_dirty(),
             _ if !self.is_loaded() => {
                 return Err(Error::Plugin("the state is not loaded: call `state.load().await` first".into()));
             }
             code::INSERT => {
                 check_value(key, message.text())?;
-                self.edits.put(self.status.snapshot(), key, Some(message.text().to_owned()));
+                self.put(key, Some(message.text().to_owned()));
             }
-            code::REMOVE => _ = self.edits.put(self.status.snapshot(), key, None),
+            code::REMOVE => self.put(key, None),
             code::DATA => return Ok(Answer::of_text(Draft(self).to_json())),
             code::CLEAR => self.clear_keys(),
             code::SET_EXPIRES => self.put_expires(Expires::from_secs(message.number())),
-            code::RESET_ID => self.change_id()?,
+            code::RESET_ID if message.number() == 0 => self.change_id(None)?,
+            code::RESET_ID => self.change_id(None).map(|()| self.restart_lifetime())?,
+            code::RESTORE_DEFAULTS => self.restore_defaults(),
             code::REVOKE => self.take_as_revoked(),
             _ => return Err(Error::Plugin(message.unsupported().to_string())),
         }
@@ -72,6 +74,7 @@ impl Subject for State {
             code::ID => Some(View::of_text(self.id.as_str())),
             code::FLAGS => Some(View::of_number(self.flags())),
             code::EXPIRES => Some(View::of_number(self.known_expires().as_secs())),
+            code::MAX_AGE => Some(View::of_number(self.max_age().as_secs())),
             code::CREATED => self.known_created().map(View::of_number),
             code::MODIFIED => self.known_modified().map(View::of_number),
             code::GET => self.json(name).map(View::of_text),

@@ -5,7 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use starch_plugin_api::{Expires, Operation, Record, Reply, StoreCall};
 
 use super::backoff::Backoff;
-use super::edits::Edits;
+use super::edits::{Edits, Force, Replaces};
+use super::lifetime::GENERATION_KEY;
 use super::snapshot::Snapshot;
 use super::status::{Found, Saved, Status, Write};
 use super::{LastWrite, State};
@@ -48,7 +49,15 @@ impl State {
     /// [`Error::TooLarge`] past `max_state_bytes`. [`Error::Conflict`] under `on_conflict = "fail"`, or after 20 seconds
     /// of conflicts. [`Error::Store`] if the store fails, unless a plugin swallows that and the id is not changing.
     pub async fn save(&mut self) -> Result<Saved> {
+        self.save_unless_renewal(|| false).await
+    }
+
+    /// Saves, but leaves out a write that would only start the state's life again if `holds_renewal` says so.
+    pub(crate) async fn save_unless_renewal(&mut self, holds_renewal: impl FnOnce() -> bool) -> Result<Saved> {
         self.before(Operation::Save).await?;
+        if self.edits.force == Force::Write && self.edits.is_empty() && self.in_store() && holds_renewal() {
+            self.edits.force = Force::Nothing;
+        }
         let saved = match self.planned_write() {
             Write::Skip(saved) => saved,
             _ => self.save_changes().await?,
@@ -61,7 +70,8 @@ impl State {
             return Write::Skip(Saved::Unchanged);
         }
         let is_empty = || self.data_keys().next().is_none();
-        self.status.write(self.edits.pending(), self.owner, self.manager.options().save_empty, is_empty)
+        let save_empty = self.manager.options().save_empty || self.edits.force == Force::Create;
+        self.status.write(self.edits.pending(), self.owner, save_empty, is_empty)
     }
 
     async fn save_changes(&mut self) -> Result<Saved> {
@@ -78,13 +88,16 @@ impl State {
             if let Some(reason) = Box::pin(self.catch_up(self.manager.options().on_conflict)).await? {
                 break reason;
             }
+            if self.edits.old_id.is_some() {
+                Box::pin(self.enter_grace()).await;
+            }
         };
         if self.edits.old_id.is_some() { Err(Error::Store(reason)) } else { Ok(Saved::Degraded) }
     }
 
     /// One try at writing a loaded state.
     pub(super) async fn attempt(&mut self) -> Result<Attempt> {
-        let lifetime_left = self.lifetime_left(|| self.known_created().or_else(|| Some(self.manager.now())));
+        let lifetime_left = self.lifetime_left();
         if lifetime_left == Some(0) {
             self.status.end();
         }
@@ -92,11 +105,11 @@ impl State {
         if let Write::Skip(saved) = write {
             return Ok(Attempt::Ended(saved));
         }
-        let expires = self.known_expires();
-        let text = self.record_text(expires)?;
+        let settings = self.settings();
+        let text = self.record_text(settings.expires)?;
         // Past its lifetime a record serves as its own marker, for as long as one would.
         let cap = lifetime_left.map_or(0, |left| left + self.manager.options().revoke_for.as_secs());
-        let ttl = expires.capped(Expires::from_secs(cap));
+        let ttl = settings.expires.capped(Expires::from_secs(cap));
         let reply = match write {
             Write::Move(old_text) => Box::pin(self.move_record(&text, ttl, old_text)).await?,
             Write::Swap(expected) => {
@@ -115,13 +128,13 @@ impl State {
             Reply::Unavailable(reason) => return Ok(Attempt::Unavailable(reason)),
             other => return Err(Error::Store(format!("the store answered a write with {other:?}"))),
         };
-        self.status = Status::Stored(Snapshot::written(record, expires));
+        self.status = Status::Stored(Snapshot::written(record, settings));
         self.edits = Edits::default();
         self.last_write = LastWrite::Saved;
         Ok(Attempt::Ended(Saved::Saved))
     }
 
-    fn record_text(&self, expires: Expires) -> Result<String> {
+    pub(super) fn record_text(&self, expires: Expires) -> Result<String> {
         let options = self.manager.options();
         let base = self.status.snapshot();
         let is_stamp = |key: &str| self.manager.is_reserved(key) && options.state_keys().contains(&key);
@@ -129,6 +142,13 @@ impl State {
         let now = self.manager.now();
         let stamps = [expires.as_secs(), self.known_created().unwrap_or(now), now];
         self.manager.0.stamp_keys.iter().zip(stamps).for_each(|(key, stamp)| record.push_number(key, stamp));
+        // The time of creation alone cannot tell this state from one that was deleted within the same second.
+        if matches!(
+            (&self.status, options.revoke_for),
+            (Status::Absent(Some(_)), _) | (Status::Absent(_), Expires::NEVER)
+        ) {
+            record.push(GENERATION_KEY, itoa::Buffer::new().format(fastrand::u32(..)));
+        }
         let text = record.finish();
         let limit = options.max_state_bytes.get();
         // A state from before the limit was lowered can still shrink, and be renewed.
@@ -143,12 +163,29 @@ impl State {
     async fn move_record(&self, text: &str, ttl: Expires, old_text: Option<&str>) -> Result<Reply> {
         let pipeline = self.manager.pipeline();
         let [new, old] = [&self.id, self.stored_id()].map(|id| self.manager.key(id));
-        let written = pipeline.call_strictly(StoreCall::set(new.as_key(), text, ttl)).await?;
+        let write = match self.edits.is_id_chosen {
+            true => StoreCall::swap(new.as_key(), None, text, ttl),
+            false => StoreCall::set(new.as_key(), text, ttl),
+        };
+        let written = match pipeline.call_strictly(write).await? {
+            Reply::Conflict => return Err(Error::Conflict),
+            written if old_text.is_none() => return Ok(written),
+            written => written,
+        };
+        // The grace begins before the old id ends, so that no request can fall between the two.
+        let mut grace = self.grace().filter(|_| self.status.snapshot().is_some());
+        if let Some(window) = &mut grace {
+            window.open(pipeline.options.replace_grace.into()).await?;
+        }
         let revoke = StoreCall::revoke(old.as_key(), old_text, pipeline.options.revoke_for.as_secs());
-        if old_text.is_none() || pipeline.call_strictly(revoke).await?.is_done() {
+        if pipeline.call_strictly(revoke).await?.is_done() {
             return Ok(written);
         }
-        pipeline.call_strictly(StoreCall::remove(new.as_key(), None)).await.map(|_| Reply::Conflict)
+        pipeline.call_strictly(StoreCall::remove(new.as_key(), None)).await?;
+        if let Some(window) = grace {
+            window.withdraw().await?;
+        }
+        Ok(Reply::Conflict)
     }
 
     /// Reads the store again, and puts the changes on top of what it has, as `mode` says. If a plugin swallowed a
@@ -165,21 +202,27 @@ impl State {
     fn merge(&mut self, newer: Snapshot, mode: OnConflict) -> Result<()> {
         let base = self.status.snapshot();
         let created_key = &self.manager.options().created_state_key;
-        // Another time of creation means that ours was deleted, and the id used again.
+        // Another time of creation or generation means that ours was deleted, and the id used again.
         let times = base.and_then(|base| base.seconds(created_key)).zip(newer.seconds(created_key));
-        if times.is_some_and(|(ours, theirs)| ours != theirs) {
+        let generations = base.map(|base| base.get(GENERATION_KEY)).zip(newer.get(GENERATION_KEY));
+        if times.is_some_and(|(ours, theirs)| ours != theirs)
+            || generations.is_some_and(|(ours, theirs)| ours != Some(theirs))
+        {
             self.status.end();
             return Ok(());
         }
         // A mere renewal has nothing to conflict with.
         let is_newer = base.is_none_or(|base| base.record().stored() != newer.record().stored());
         let mode = if is_newer && !self.edits.changes.is_empty() { mode } else { OnConflict::Merge };
-        let replaces_all = self.edits.replaces_all;
-        if mode == OnConflict::Fail && !replaces_all {
+        let replaces = self.edits.replaces;
+        if mode == OnConflict::Fail && replaces == Replaces::Nothing {
             return Err(Error::Conflict);
         }
-        self.edits.rebase(base, &newer, |key| {
-            (mode == OnConflict::Overwrite && key != created_key) || (replaces_all && !self.manager.is_reserved(key))
+        self.edits.rebase(base, Some(&newer), |key| match replaces {
+            _ if key == created_key || key == GENERATION_KEY => false,
+            Replaces::AllKeys => true,
+            Replaces::AppKeys if !self.manager.is_reserved(key) => true,
+            _ => mode == OnConflict::Overwrite,
         });
         self.status = Status::Stored(newer);
         Ok(())

@@ -12,22 +12,28 @@ const MAX_READ_DEPTH: usize = 512;
 pub struct Snapshot {
     record: Record,
     index: OnceLock<Index>,
-    /// The duration in a record that was just written, which the response needs.
-    pub written_expires: Option<Expires>,
+    /// What the response needs of a record that was just written, so that it need not be indexed.
+    pub written: Option<Settings>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Settings {
+    pub expires: Expires,
+    pub persistent: bool,
 }
 
 impl Snapshot {
     /// Gives the record back if it is not a JSON object.
     pub fn read(record: Record) -> Result<Self, Record> {
         match Index::new(record.text(), MAX_READ_DEPTH) {
-            Ok(index) => Ok(Self { record, index: index.into(), written_expires: None }),
+            Ok(index) => Ok(Self { record, index: index.into(), written: None }),
             Err(_) => Err(record),
         }
     }
 
     /// A record that was just written. Most are never looked at again, so it is indexed on demand.
-    pub fn written(record: Record, expires: Expires) -> Self {
-        Self { record, index: OnceLock::new(), written_expires: Some(expires) }
+    pub fn written(record: Record, settings: Settings) -> Self {
+        Self { record, index: OnceLock::new(), written: Some(settings) }
     }
 
     pub fn record(&self) -> &Record {

@@ -22,6 +22,8 @@ pub enum Status {
     Degraded(Prior, String),
     /// It has left the store, and must not come back. Its last record can still be read.
     Gone(Option<Snapshot>),
+    /// Another request has just replaced the visitor's id. This empty state stands in, and is written only under a new id.
+    Replaced,
 }
 
 /// What was known of an id before a read.
@@ -134,7 +136,7 @@ impl Status {
             // A degraded request has the visitor's id on trust, and must not create a state under it.
             (Self::Stored(_) | Self::Gone(_), _) | (Self::Degraded(..), Owner::Request) => Prior::Stored,
             (Self::Unread(prior) | Self::Degraded(prior, _), _) => *prior,
-            (Self::New, _) => Prior::Generated,
+            (Self::New | Self::Replaced, _) => Prior::Generated,
             (Self::Absent(_) | Self::Reading, _) => Prior::Named,
         }
     }
@@ -144,6 +146,8 @@ impl Status {
         let is_wanted = match (self, owner) {
             (Self::Gone(_), _) => return Write::Skip(Saved::Gone),
             (Self::Degraded(..), _) => return Write::Skip(Saved::Degraded),
+            (Self::Replaced, _) if pending == Pending::Changes => return Write::Skip(Saved::Gone),
+            (Self::Replaced, _) => pending == Pending::NewId && (save_empty || !is_empty()),
             (Self::New, _) | (Self::Absent(_), Owner::Request) if save_empty => true,
             (Self::New | Self::Absent(_), Owner::Request) => pending != Pending::Nothing && !is_empty(),
             _ => pending != Pending::Nothing,
@@ -170,7 +174,7 @@ mod tests {
 
     #[test]
     fn a_save_writes_what_the_table_says() {
-        let stored = || Snapshot::written(Record::new("live", Expires::NEVER), Expires::NEVER);
+        let stored = || Snapshot::written(Record::new("live", Expires::NEVER), Default::default());
         let dead = || Absent(Some(Record::new("dead", Expires::NEVER)));
         // The status, what is pending, the owner, `save_empty`, whether it is empty, and the write.
         let table = [
@@ -192,6 +196,11 @@ mod tests {
             (Stored(stored()), NewId, Request, false, true, Move(Some("live"))),
             (Degraded(Prior::Named, String::new()), NewId, Request, true, false, Skip(Saved::Degraded)),
             (Gone(Some(stored())), Changes, Program, true, false, Skip(Saved::Gone)),
+            (Replaced, Nothing, Request, true, true, Skip(Saved::Unchanged)),
+            (Replaced, Changes, Request, true, false, Skip(Saved::Gone)),
+            (Replaced, NewId, Request, false, false, Move(None)),
+            (Replaced, NewId, Request, false, true, Skip(Saved::Unchanged)),
+            (Replaced, NewId, Request, true, true, Move(None)),
         ];
         for (row, (status, pending, owner, save_empty, is_empty, write)) in table.into_iter().enumerate() {
             assert_eq!(status.write(pending, owner, save_empty, || is_empty), write, "row {row}");

@@ -13,13 +13,18 @@ use crate::error::{Error, Result};
 use crate::manager::id::StateId;
 
 /// A change that may have to be made again.
-pub(super) trait Step {
+pub trait Step {
     type Output;
+
+    /// Whether it might log in, and so is worth making even after a parallel request has replaced the id.
+    fn may_change_id(&self) -> bool {
+        false
+    }
 
     fn apply(&mut self, state: &mut State) -> impl Future<Output = Result<Self::Output>>;
 }
 
-struct Closure<F>(F);
+pub(super) struct Closure<F>(pub F);
 
 impl<T, F: FnMut(&mut Draft<'_>) -> Result<T>> Step for Closure<F> {
     type Output = T;
@@ -33,12 +38,15 @@ impl<T, F: FnMut(&mut Draft<'_>) -> Result<T>> Step for Closure<F> {
 struct Savepoint<'a> {
     state: &'a mut State,
     before: Option<(StateId, Edits)>,
+    /// The status of a state that was gone, if this try goes on in the grace.
+    gone: Option<Status>,
 }
 
 impl Drop for Savepoint<'_> {
     fn drop(&mut self) {
         if let Some(before) = self.before.take() {
             (self.state.id, self.state.edits) = before;
+            self.gone.take().into_iter().for_each(|gone| self.state.status = gone);
         }
     }
 }
@@ -70,7 +78,7 @@ impl State {
         self.transact(Operation::Update, Closure(change)).await
     }
 
-    pub(super) async fn transact<S: Step>(&mut self, operation: Operation, mut step: S) -> Result<S::Output> {
+    pub(crate) async fn transact<S: Step>(&mut self, operation: Operation, mut step: S) -> Result<S::Output> {
         // A request's one read serves all of it. A handle that code keeps may be old, or revoked by a plugin since.
         let may_be_stale = self.owner == Owner::Program && matches!(self.status, Status::Stored(_) | Status::Absent(_));
         self.before(operation).await?;
@@ -80,20 +88,27 @@ impl State {
         }
         let mut backoff = Backoff::default();
         let output = loop {
-            if self.is_gone() {
+            let was_deleted = self.is_deleted();
+            let mut savepoint =
+                Savepoint { before: Some((self.id.clone(), self.edits.clone())), gone: None, state: self };
+            let Savepoint { state, before, gone } = &mut savepoint;
+            if step.may_change_id() || state.edits.old_id.is_some() {
+                *gone = state.enter_grace().await;
+            }
+            if state.is_gone() {
                 return Err(Error::Gone);
             }
-            let was_deleted = self.is_deleted();
-            let mut savepoint = Savepoint { before: Some((self.id.clone(), self.edits.clone())), state: self };
-            let Savepoint { state, before } = &mut savepoint;
-            let output = step.apply(state).await?;
+            let output = step.apply(state).await.map_err(|error| if gone.is_some() { Error::Gone } else { error })?;
             // A deleted state can still be asked, but a change to it would be lost without a word.
             if was_deleted && before.as_ref().is_some_and(|(_, edits)| edits.changes != state.edits.changes) {
                 return Err(Error::Gone);
             }
             state.before(Operation::Save).await?;
             match state.attempt().await? {
-                Attempt::Ended(Saved::Gone) => return Err(Error::Gone),
+                // Of the changes that lost their state, only a login goes on. One that began in the grace stays in memory.
+                Attempt::Ended(saved) if state.is_gone() || (gone.is_some() && saved != Saved::Saved) => {
+                    return Err(Error::Gone);
+                }
                 Attempt::Ended(_) => {
                     *before = None;
                     break output;

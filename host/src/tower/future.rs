@@ -87,6 +87,7 @@ async fn end(
         Some(ended) => ended,
         None => session.end(&mut outbound(&mut response)).await,
     };
+    session.lost_write().into_iter().for_each(|lost| _ = response.extensions_mut().insert(lost));
     let rejection = match wants_body {
         Ok(false) => return response,
         Ok(true) => match Box::pin(rewritten(&session, response)).await {

@@ -168,7 +168,7 @@ impl Response<'_> {
         self.0.read(code::ID, "", 0).map(View::text)
     }
 
-    /// The state's duration.
+    /// How long the visitor should keep the id, as [`State::max_age`](crate::State::max_age) has it.
     #[inline]
     pub fn expires(&self) -> Expires {
         Expires::from_secs(self.0.read(code::EXPIRES, "", 0).map_or(0, View::number))

@@ -61,7 +61,10 @@ impl<'a> Args<'a> {
     ///
     /// They are no `T`. The error is [`Error::invalid`], which blames the caller.
     pub fn parse<T: Deserialize<'a>>(self) -> Result<T> {
+        // PHP writes an empty object as an empty list.
+        let is_empty = self.0.strip_prefix('[').is_some_and(|rest| rest.trim_start() == "]");
         serde_json::from_str(self.0)
+            .or_else(|error| if is_empty { serde_json::from_str("{}") } else { Err(error) })
             .map_err(|error| Error::invalid(format_args!("wrong arguments: {}", without_position(&error))))
     }
 }

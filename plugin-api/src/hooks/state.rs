@@ -78,6 +78,12 @@ impl State<'_> {
         Expires::from_secs(self.number(code::EXPIRES).unwrap_or(0))
     }
 
+    /// How long the visitor should keep the id: the duration, cut to what is left of `max_lifetime`. It is 0, which means
+    /// until the browser closes, for a state that is not persistent or has no expiry.
+    pub fn max_age(&self) -> Expires {
+        self.number(code::MAX_AGE).map_or_else(|| self.expires(), Expires::from_secs)
+    }
+
     /// The epoch second of the state's first save, if it is loaded and was ever saved.
     pub fn created(&self) -> Option<u64> {
         self.number(code::CREATED)
@@ -173,6 +179,24 @@ impl State<'_> {
     /// The state is not loaded, or no valid id could be generated.
     pub fn reset_id(&mut self) -> Result<()> {
         self.write(Message::new(code::RESET_ID))
+    }
+
+    /// Gives the state a new id like [`reset_id`](Self::reset_id), and starts its `max_lifetime` afresh. Do this at login.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`reset_id`](Self::reset_id).
+    pub fn reset_id_and_lifetime(&mut self) -> Result<()> {
+        self.write(Message::new(code::RESET_ID).with_number(1))
+    }
+
+    /// Goes back to the manager's duration and persistence. Do this when the state passes from one user to another.
+    ///
+    /// # Errors
+    ///
+    /// The state is not loaded.
+    pub fn restore_defaults(&mut self) -> Result<()> {
+        self.write(Message::new(code::RESTORE_DEFAULTS))
     }
 
     /// Makes the host treat the record that it loaded as logged out, without writing anything.

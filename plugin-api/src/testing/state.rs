@@ -174,7 +174,11 @@ impl Subject for TestState {
             code::RESET_ID => {
                 let next = u64::from_str_radix(&self.id, 16)? + 1;
                 (self.id, self.is_forced) = (format!("{next:040x}"), true);
+                if let Some((created, _)) = self.times.as_mut().filter(|_| message.number() == 1) {
+                    *created = host().now().as_secs();
+                }
             }
+            code::RESTORE_DEFAULTS => (self.expires, self.is_forced) = (DEFAULT_EXPIRES, true),
             code::REVOKE => self.end(false),
             _ => return Err(message.unsupported()),
         }

@@ -74,6 +74,7 @@ pub mod state {
     pub const GET: u32 = 55;
     /// name: a method → 1 if some plugin has it, or else nothing.
     pub const HAS_METHOD: u32 = 56;
+    pub const MAX_AGE: u32 = 57;
 
     // Writes.
     /// name: a key, text: its JSON.
@@ -84,8 +85,10 @@ pub mod state {
     pub const CLEAR: u32 = 63;
     pub const MARK_DIRTY: u32 = 64;
     pub const SET_EXPIRES: u32 = 65;
+    /// number: 1 to start `max_lifetime` afresh too.
     pub const RESET_ID: u32 = 66;
     pub const REVOKE: u32 = 67;
+    pub const RESTORE_DEFAULTS: u32 = 68;
 
     // Calls that wait.
     pub const LOAD: u32 = 70;

@@ -200,7 +200,7 @@ fn a_request_that_is_not_json_or_of_the_wrong_shape_is_a_400_that_names_the_fiel
         ("/finish", json!({"data": {}}), "id"),
         ("/finish", json!({"id": "a"}), "data"),
         ("/finish", json!({"id": "../x", "data": {}}), "malformed id"),
-        ("/finish", json!({"id": "a", "data": []}), "data"),
+        ("/finish", json!({"id": "a", "data": [1]}), "data"),
         ("/finish", json!({"id": "a", "data": {}, "set": {}}), "set"),
         ("/finish", json!({"id": "a", "set": {"k": 1}, "unset": ["k"]}), "both"),
         ("/finish", json!({"id": "a", "unset": "k"}), "unset"),

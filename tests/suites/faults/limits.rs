@@ -90,6 +90,10 @@ fn a_head_that_is_too_large_or_not_http_is_refused() {
     let service = sandbox(MEMORY, "").serve();
     let endless = format!("POST /begin HTTP/1.1\r\nX-Padding: {}", "x".repeat(200_000));
     assert_eq!(Wire::to(&service).send(endless).answer().status, 431);
+    for (padding, status) in [(65_000, 200), (65_537, 431), (100_000, 431)] {
+        let whole = format!("GET /healthz HTTP/1.1\r\nX-Padding: {}\r\n\r\n", "x".repeat(padding));
+        assert_eq!(Wire::to(&service).send(whole).answer().status, status, "{padding}");
+    }
     assert_eq!(Wire::to(&service).send(b"\x16\x03\x01\x02\x00\x01\r\n\r\n").answer().status, 400);
     assert_eq!(service.get("/healthz").status, 200);
 }

@@ -143,3 +143,23 @@ fn requests_and_store_calls_have_spans() {
     let line = r#"request{route="/finish"}:store{class="Test::Flaky" call=Swap}"#;
     assert!(service.wait_for_log(line).contains(r#"request{route="/begin"}"#));
 }
+
+#[test]
+fn a_secure_cookie_on_plain_http_is_warned_of_once() {
+    let cases = [
+        ("", json!({"headers": ["X-Forwarded-Proto", "http"]}), 1),
+        ("", json!({"headers": ["Forwarded", "for=192.0.2.1;proto=http"]}), 1),
+        ("", json!({"headers": [], "uri": "http://192.0.2.2/cart"}), 1),
+        ("", json!({"headers": ["X-Forwarded-Proto", "https"], "uri": "http://192.0.2.2/cart"}), 0),
+        ("", json!({"headers": []}), 0),
+        ("cookie_secure = false", json!({"headers": ["X-Forwarded-Proto", "http"]}), 0),
+    ];
+    for (options, request, warnings) in cases {
+        let mut service = sandbox(MEMORY, options).serve();
+        for _ in 0..2 {
+            service.finish(json!({"id": service.post("/begin", &request).json()["id"], "set": {"k": 1}}));
+        }
+        service.process.signal(Signal::Term);
+        assert_eq!(service.wait_for_log("stopped").matches("cookie_secure").count(), warnings, "{request}");
+    }
+}

@@ -18,6 +18,7 @@ mod carriers;
 mod docs;
 mod faults;
 mod languages;
+mod life;
 mod links;
 mod models;
 mod plain_tower;

@@ -49,12 +49,12 @@ pub async fn run(config: &ConfigFile) -> Result<()> {
 /// The config's manager, in a namespace of its own and without the limits that the checks would run into.
 async fn build(config: &ConfigFile) -> Result<Manager> {
     let mut builder = config.builder().set("namespace", format!("starch-test-{:016x}", fastrand::u64(..)));
-    for option in ["max_lifetime", "max_state_bytes", "on_conflict"] {
+    for option in ["max_lifetime", "max_idle", "max_state_bytes", "on_conflict"] {
         builder = builder.set(option, Value::Null);
     }
     builder.additions.uncapped = true;
     builder.additions.hints_open_libraries = true;
-    builder.set("expires", 600).build().await
+    builder.set("expires", 600).set("replace_grace", 0).build().await
 }
 
 fn parts(root: &StoreNode) -> Vec<Part> {

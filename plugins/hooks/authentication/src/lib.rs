@@ -60,10 +60,11 @@ async fn notify(state: &mut State<'_>, method: &str, args: Value) -> Result<()> 
     Ok(())
 }
 
-/// Ends the login, and drops all that the state holds.
+/// Ends the login, and drops all that the state holds, down to how long its user wanted to be remembered.
 async fn forget_user(state: &mut State<'_>) -> Result<()> {
     state.remove(Login::KEY)?;
     notify(state, Login::TRACK, json!({})).await?;
+    state.restore_defaults()?;
     state.clear()
 }
 
@@ -92,7 +93,7 @@ impl Authentication {
         notify(state, "token.clear", json!({})).await?;
         state.insert(Login::KEY, login)?;
         notify(state, Login::TRACK, json!({"label": label})).await?;
-        state.reset_id()?;
+        state.reset_id_and_lifetime()?;
         Ok(Some(user))
     }
 

@@ -2,6 +2,7 @@
 
 mod config;
 mod header;
+mod plain_http;
 
 use starch_plugin_api::{
     Args, Configure, Found, Host, HttpHook, IdChange, Json, Methods, Request, Response, Result, State, export_plugin,
@@ -10,35 +11,45 @@ use starch_plugin_api::{
 
 use config::Config;
 pub use header::cookie_values;
+use plain_http::PlainHttp;
 
 struct CookieArgs {
     config: Config,
     attributes: String,
+    plain_http: PlainHttp,
 }
 
 impl Configure for CookieArgs {
     type Config = Config;
 
-    async fn new(config: Config, _: Host) -> Result<Self> {
+    async fn new(config: Config, host: Host) -> Result<Self> {
         config.check()?;
-        Ok(Self { attributes: config.attributes(), config })
+        Ok(Self { attributes: config.attributes(), plain_http: PlainHttp::new(config.cookie_secure, host), config })
     }
 }
 
 impl HttpHook for CookieArgs {
     fn on_request(&self, request: &Request<'_>, found: &mut Found) -> Result<()> {
+        let mut has_cookie = false;
         for header in request.headers("cookie") {
-            cookie_values(header, &self.config.cookie_name).for_each(|id| found.id(id));
+            cookie_values(header, &self.config.cookie_name).inspect(|_| has_cookie = true).for_each(|id| found.id(id));
+        }
+        if !has_cookie {
+            self.plain_http.on_request(request, found);
         }
         Ok(())
     }
 
     fn on_response(&self, response: &mut Response<'_>) -> Result<()> {
+        if !response.used_state() {
+            return Ok(());
+        }
         response.vary("Cookie")?;
         let change = response.change();
         if change == IdChange::None {
             return Ok(());
         }
+        self.plain_http.on_cookie(response);
         let name = self.config.cookie_name.as_str();
         let attributes = self.attributes.as_str();
         let cookie = match (change, response.id(), response.expires().as_secs()) {
@@ -78,7 +89,7 @@ impl Methods for CookieArgs {
             args["domain"] = json!(domain);
         }
         // `expires` is the form that Perl's cookie modules take.
-        match state.expires().as_secs() {
+        match state.max_age().as_secs() {
             _ if deletes => (args["max_age"], args["expires"]) = (json!(0), json!("-1d")),
             0 => {}
             seconds => (args["max_age"], args["expires"]) = (json!(seconds), json!(format!("+{seconds}s"))),

@@ -11,7 +11,7 @@ use crate::setup::{FLAKY, MEMORY, sandbox, with_plugins};
 use crate::wire::{Wire, post};
 use schema::Document;
 
-const POSTS: [&str; 3] = ["/begin", "/finish", "/call"];
+const POSTS: [&str; 4] = ["/begin", "/finish", "/call", "/import"];
 
 /// The document, and the paths and statuses that the service was seen to answer as it says.
 struct Contract {
@@ -54,7 +54,8 @@ impl Contract {
 #[test]
 fn the_examples_work_and_the_schemas_allow_the_requests_that_the_service_does() {
     let (mut contract, service) = (Contract::read(), sandbox(MEMORY, "service.validate_res = true").serve());
-    let values = json!([null, true, -1, 1.5, 60, "", "a", "not an id", ["a", "b"], [1, 2], {"k": 1}]);
+    let values =
+        json!([null, true, -1, 1.5, 60, "", "a", "not an id", ["a", "b"], [1, 2], {"k": 1}, {"k": "1"}, [], {}]);
     for path in POSTS {
         let schema = contract.document.resolve(&contract.request(path)["schema"]).clone();
         for example in contract.examples(path) {
@@ -87,6 +88,7 @@ fn the_service_gives_every_documented_status() {
         post("/begin", json!({"headers": [], "id": "a"})),
         post("/finish", json!({"id": "a", "set": {"k": 1}})),
         post("/call", json!({"id": "a", "method": "counter.add"})),
+        post("/import", json!({"source": "old", "data": {}, "remember": 60})),
         post("/finish", json!({"id": "gone", "delete": true})),
         post("/call", json!({"id": "gone", "method": "counter.add"})),
     ];

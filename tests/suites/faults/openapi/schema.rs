@@ -34,6 +34,7 @@ impl Document {
                 "additionalProperties" if rule == false => {
                     members.all(|(key, _)| schema["properties"].get(key).is_some())
                 }
+                "additionalProperties" => members.all(|(_, value)| self.allows(rule, value)),
                 other => panic!("the keyword {other} is not checked"),
             }
         })

@@ -10,7 +10,7 @@ use actix_web::middleware::Condition;
 use actix_web::web::{self, Bytes, Data, PayloadConfig};
 use actix_web::{App, HttpRequest, HttpResponse, HttpServer};
 use futures_util::stream;
-use starch::{Manager, Model, Models, Result, Session};
+use starch::{LostWrite, Manager, Model, Models, Result, Session};
 use tokio::sync::oneshot::Receiver;
 
 use super::{Call, PATHS, Routes, UnderWay};
@@ -54,7 +54,14 @@ pub(super) async fn serve(listener: TcpListener, starch: Option<Manager>, routes
             .wrap(Condition::new(has_middleware, starch.middleware()))
             .wrap_fn(move |request, inner| {
                 let (under_way, response) = (UnderWay(routes.clone()), inner.call(request));
-                async { (response.await, under_way).0 }
+                async {
+                    let mut response = response.await?;
+                    let lost = response.response().extensions().get::<LostWrite>().map(|lost| format!("{lost:?}"));
+                    if let Some(lost) = lost {
+                        response.headers_mut().insert("x-lost-write".parse().unwrap(), lost.parse().unwrap());
+                    }
+                    (Ok(response), under_way).0
+                }
             })
     });
     let server = server.workers(1).disable_signals().h1_allow_half_closed(false).listen(listener).unwrap().run();

@@ -10,7 +10,7 @@ use axum::middleware::{Next, from_fn};
 use axum::response::Response;
 use axum::routing::any;
 use futures_util::stream;
-use starch::{Manager, Model, Models, Rejection, Result, Session};
+use starch::{LostWrite, Manager, Model, Models, Rejection, Result, Session};
 use tokio::sync::oneshot::Receiver;
 
 use super::{Call, PATHS, Routes, UnderWay};
@@ -40,7 +40,13 @@ pub(super) async fn serve(listener: TcpListener, starch: Option<Manager>, routes
     }
     let app = app.layer(from_fn(move |request: Request, next: Next| {
         let under_way = UnderWay(routes.clone());
-        async { (next.run(request).await, under_way).0 }
+        async {
+            let mut response = next.run(request).await;
+            if let Some(lost) = response.extensions().get::<LostWrite>().map(|lost| format!("{lost:?}")) {
+                response.headers_mut().insert("x-lost-write", lost.parse().unwrap());
+            }
+            (response, under_way).0
+        }
     }));
     listener.set_nonblocking(true).unwrap();
     tokio::select! {

@@ -41,10 +41,15 @@ impl Spy {
         self.inside().held = calls;
     }
 
-    /// The ids of the records that are no markers.
+    /// The ids of the states.
     pub fn ids(&self) -> Vec<String> {
         let inside = self.inside();
-        inside.records.iter().filter(|(_, text)| !text.contains("REVOKED")).map(|(id, _)| id.clone()).collect()
+        inside
+            .records
+            .iter()
+            .filter(|(id, text)| !text.contains("REVOKED") && !id.contains('~'))
+            .map(|(id, _)| id.clone())
+            .collect()
     }
 
     async fn enter(&self, call: &'static str) -> Result<MutexGuard<'_, Inside>> {

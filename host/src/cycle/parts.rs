@@ -1,0 +1,30 @@
+//! What an adapter shows the cycle of its framework's requests and responses.
+
+/// What plugins may see of a request.
+pub trait RequestParts: Sync {
+    /// The value at `index` among those of the header `name`, which is in lower case.
+    fn header(&self, name: &str, index: usize) -> Option<&[u8]>;
+
+    /// The path and query, or a whole URL.
+    fn uri(&self) -> &str;
+
+    /// The body, if it is a URL-encoded form and [`Manager::reads_forms`](crate::Manager::reads_forms).
+    fn form(&self) -> Option<&[u8]> {
+        None
+    }
+}
+
+/// What plugins may see and change of a response. Names and values that are passed in are valid in HTTP.
+pub trait ResponseParts: Send + Sync {
+    /// The status code, or `None` if the headers go to a client that makes the real response.
+    fn status(&self) -> Option<u16>;
+
+    /// The value at `index` among those of the header `name`, which is in lower case.
+    fn header(&self, name: &str, index: usize) -> Option<&[u8]>;
+
+    /// Adds a header beside any of the same name.
+    fn add_header(&mut self, name: &str, value: &str);
+
+    /// Sets a header in place of any of the same name.
+    fn set_header(&mut self, name: &str, value: &str);
+}

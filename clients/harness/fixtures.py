@@ -7,6 +7,13 @@ import pytest
 from .relay import Relay
 from .service import Service
 
+PATIENT_CONFIG = """
+plugins = ["::CookieArgs", "::Lock", "::Authentication", "Test::Counter"]
+store = { class = "::Memory" }
+replace_grace = 600
+realms.default.users.ann.password = "{SSHA}esgz64CpHMo8pMfgIIszP13ft23z/zio04aCwNdm0wc6MDeloMUH4g=="
+"""
+
 
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
@@ -15,13 +22,24 @@ def service(tmp_path_factory):
         yield running
 
 
-@pytest.fixture
-def start_service(tmp_path_factory):
-    """Starts a service for one test: `start_service('plugins = [...]\\nstore = {...}')`."""
+@pytest.fixture(scope="session")
+def patient_service(tmp_path_factory):
+    """One service that also has ::Lock and ::Authentication, and whose grace outlasts any test."""
+    with Service(tmp_path_factory.mktemp("service"), PATIENT_CONFIG) as running:
+        yield running
+
+
+def _starter(tmp_path_factory):
     with contextlib.ExitStack() as started:
         yield lambda *args, **options: started.enter_context(
             Service(tmp_path_factory.mktemp("service"), *args, **options)
         )
+
+
+#: Starts a service for one test: `start_service('plugins = [...]\nstore = {...}')`.
+start_service = pytest.fixture(_starter, name="start_service")
+#: The same, for all the tests of a module.
+start_shared_service = pytest.fixture(_starter, name="start_shared_service", scope="module")
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,12 @@ import threading
 from decimal import Decimal
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+KEYS_OF_1_0 = {
+    "/begin": ["headers", "uri", "id"],
+    "/finish": ["id", "data", "set", "unset", "expires", "reset_id", "delete"],
+    "/call": ["id", "method", "args"],
+}
+
 
 class Relay(ThreadingHTTPServer):
     """Passes each request to `service`. The entries of `before`, `lose_reply` and `answer` are used once."""
@@ -35,6 +41,8 @@ class Relay(ThreadingHTTPServer):
         self.answer = {}
         #: The `ssl.SSLContext` that new connections are served with, if any.
         self.tls = None
+        #: Whether to refuse the keys and routes that a 1.0 service does not know.
+        self.as_1_0 = False
 
     @property
     def routes(self):
@@ -71,7 +79,7 @@ class _Handler(BaseHTTPRequestHandler):
         answer, lose_reply = relay.answer.pop(self.path, None), self.path in relay.lose_reply
         relay.lose_reply.discard(self.path)
         relay.before.pop(self.path, lambda: None)()
-        status, text = answer or self._pass_on(body)
+        status, text = answer or (relay.as_1_0 and self._refusal_of_1_0(body)) or self._pass_on(body)
         if lose_reply:
             self.close_connection = True
             return
@@ -79,6 +87,13 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_header("Content-Length", str(len(text.encode())))
         self.end_headers()
         self.wfile.write(text.encode())
+
+    def _refusal_of_1_0(self, body):
+        if not (known := KEYS_OF_1_0.get(self.path)):
+            return 404, "not found\n"
+        unknown = [key for key in json.loads(body) if key not in known]
+        problem = unknown and f'unknown key "{unknown[0]}"; the keys are {", ".join(known)}'
+        return problem and (400, f"incorrectly structured JSON: {problem}\n")
 
     def _pass_on(self, body):
         response = self.server.service.request("POST", self.path, body, dict(self.headers))

@@ -46,6 +46,13 @@ class Service(Process):
     def delete(self, id):
         self.post("/finish", json.dumps({"id": id, "delete": True}))
 
+    def replace(self, id):
+        """Changes the id, as a login in a parallel request would. Returns the new one."""
+        return json.loads(self.post("/finish", json.dumps({"id": id, "reset_id": True})))["id"]
+
+    def meta(self, id):
+        return json.loads(self.post("/begin", json.dumps({"headers": [], "id": id, "meta": True})))["meta"]
+
     def stored(self, id, **decoding):
         """The data under an id, or None."""
         reply = json.loads(self.post("/begin", json.dumps({"headers": ["Cookie", f"session={id}"]})), **decoding)

@@ -80,13 +80,21 @@ cycle.append(cycle)
 
 @pytest.mark.parametrize(
     "value",
-    [float("nan"), Decimal("inf"), {1}, b"a", datetime.date.min, {1: "a"}, "\ud800", cycle],
+    [float("nan"), Decimal("inf"), {1}, b"a", datetime.date.min, {1: "a"}, cycle],
     ids=lambda value: type(value).__name__,
 )
 def test_a_value_that_would_not_come_back_is_refused(client, value):
     session = client.session()
     session["odd"] = [value]
     with pytest.raises(InvalidValueError, match="session key 'odd'"):
+        session.save()
+
+
+@pytest.mark.parametrize("key", [1, "\ud83d"], ids=["number", "surrogate"])
+def test_a_key_that_the_service_cannot_take_is_refused(client, key):
+    session = client.session()
+    session[key] = 1
+    with pytest.raises(InvalidValueError, match="a key"):
         session.save()
 
 

@@ -2,9 +2,10 @@
 
 from ._asgi import ASGIMiddleware
 from ._client import AsyncClient, Client
-from ._errors import InvalidValueError, StarchError, UnavailableError
+from ._errors import ConflictError, InvalidValueError, StarchError, UnavailableError
+from ._monitor import LostWrite
 from ._session import AsyncSession, Session
-from ._state import Outcome
+from ._state import Meta, Outcome
 from ._values import dumps, loads
 from ._wsgi import WSGIMiddleware
 
@@ -13,7 +14,10 @@ __all__ = [
     "AsyncClient",
     "AsyncSession",
     "Client",
+    "ConflictError",
     "InvalidValueError",
+    "LostWrite",
+    "Meta",
     "Outcome",
     "Session",
     "StarchError",

@@ -1,14 +1,17 @@
 """ASGI middleware that gives `scope["session"]`, which Starlette and FastAPI show as `request.session`."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Iterable, MutableMapping
 from typing import Any
 from urllib.parse import quote
 
+from . import _operations as operations
+from ._caching import Headers
 from ._client import AsyncClient
 from ._errors import StarchError
 from ._failure import needs_response, report
+from ._monitor import is_plain_http
 from ._session import AsyncSession
-from ._state import Headers
 
 Scope = MutableMapping[str, Any]
 Message = MutableMapping[str, Any]
@@ -46,61 +49,96 @@ class ASGIMiddleware:
         if scope["type"] not in ("http", "websocket"):
             await self._app(scope, receive, send)
             return
-        headers = _decode(scope["headers"])
+        headers = decode_headers(scope["headers"])
         session = scope["session"] = self._client.session(headers, _uri(scope))
-        response = _HeldResponse(scope, session, send, self._renew)
+        session._state.plain_http = is_plain_http(scope.get("scheme", "http"), headers)
+        session._state.presumed_new = self._cookie_only and all(name.lower() != "cookie" for name, _ in headers)
+        await _OwnExchange(scope, session, send, self._renew, self._lazy).run(self._app, receive)
+
+
+class Exchange(ABC):
+    """Runs an app for one request, and passes its messages on once the session is saved."""
+
+    def __init__(self, scope: Scope, session: AsyncSession, send: Send) -> None:
+        self.scope = scope
+        self.session = session
+        self._send = send
+        self._started = self._failed = self._saved = False
+
+    @abstractmethod
+    async def load(self) -> None:
+        """Makes the session ready for the app."""
+
+    @abstractmethod
+    async def save(self, status: int, headers: Headers) -> bool:
+        """Saves before this response leaves. Returns False if such a response drops the changes instead."""
+
+    @abstractmethod
+    def response_headers(self, own: Headers) -> Headers:
+        """The app's response headers, with those that the session adds."""
+
+    async def run(self, app: App, receive: Receive) -> None:
+        """Loads, runs the app, and saves what it changed after its response began."""
         try:
-            if self._cookie_only and all(name.lower() != "cookie" for name, _ in headers):
-                session._state.presumed_new = True
-            elif not self._lazy:
-                await session.load()
-            await self._app(scope, receive, response.send)
+            await self.load()
+            await app(self.scope, receive, self._pass_on)
         except Exception as error:
-            if response.started or not needs_response(error, session):
+            if self._started or not needs_response(error, self.session):
                 raise
-            await response.fail(error)
+            await self._fail(error)
             if not isinstance(error, StarchError):
                 raise
+        if self._saved:
+            await self.session._run(operations.save_late(self.session._state))
 
-
-class _HeldResponse:
-    """Passes an app's messages on, once the session is saved."""
-
-    def __init__(self, scope: Scope, session: AsyncSession, send: Send, renew: bool) -> None:
-        self.started = False
-        self._failed = False
-        self._scope = scope
-        self._session = session
-        self._send = send
-        self._renew = renew
-
-    async def send(self, message: Message) -> None:
+    async def _pass_on(self, message: Message) -> None:
         if self._failed:
             return
         if message["type"] in _HEADS:
+            own = decode_headers(message.get("headers") or ())
             try:
-                if message.get("status", 101) < 500:
-                    await self._session.save(renew=self._renew)
+                self._saved = await self.save(message.get("status", 101), own)
             except StarchError as error:
-                await self.fail(error)
+                await self._fail(error)
                 return
-            headers = self._session.response_headers(_decode(message.get("headers") or ()))
-            message = {**message, "headers": _encode(headers)}
-        self.started = True
+            message = {**message, "headers": _encode(self.response_headers(own))}
+            self.session._state.respond()
+        self._started = True
         await self._send(message)
 
-    async def fail(self, error: Exception) -> None:
-        self.started = self._failed = True
+    async def _fail(self, error: Exception) -> None:
+        self._started = self._failed = True
         failure = report(error)
-        headers = _encode(self._session.response_headers(failure.headers))
+        headers = _encode(self.response_headers(failure.headers))
         kind = "http.response"
-        if self._scope["type"] == "websocket":
+        if self.scope["type"] == "websocket":
             kind = "websocket.http.response"
-            if kind not in (self._scope.get("extensions") or {}):
+            if kind not in (self.scope.get("extensions") or {}):
                 await self._send({"type": "websocket.close", "code": 1011})
                 return
         await self._send({"type": f"{kind}.start", "status": failure.status, "headers": headers})
         await self._send({"type": f"{kind}.body", "body": failure.body})
+
+
+class _OwnExchange(Exchange):
+    """An exchange in which the service finds the id and writes the cookie."""
+
+    def __init__(self, scope: Scope, session: AsyncSession, send: Send, renew: bool, lazy: bool) -> None:
+        super().__init__(scope, session, send)
+        self._renew = renew
+        self._lazy = lazy
+
+    async def load(self) -> None:
+        if not (self._lazy or self.session._state.presumed_new):
+            await self.session.load()
+
+    async def save(self, status: int, headers: Headers) -> bool:
+        if status < 500:
+            await self.session._run(operations.save_for_response(self.session._state, headers, self._renew))
+        return status < 500
+
+    def response_headers(self, own: Headers) -> Headers:
+        return self.session.response_headers(own)
 
 
 def _uri(scope: Scope) -> str:
@@ -108,7 +146,8 @@ def _uri(scope: Scope) -> str:
     return quote(scope["path"]) + (f"?{query}" if query else "")
 
 
-def _decode(headers: Iterable[tuple[bytes, bytes]]) -> Headers:
+def decode_headers(headers: Iterable[tuple[bytes, bytes]]) -> Headers:
+    """ASGI's headers as text."""
     return [(name.decode("latin-1"), value.decode("latin-1")) for name, value in headers]
 
 

@@ -24,3 +24,10 @@ class UnavailableError(StarchError):
 
 class InvalidValueError(StarchError):
     """A key or a value cannot be kept in a session."""
+
+
+class ConflictError(StarchError):
+    """Another request came first: it changed an expected value, holds the lock, or ended the session."""
+
+    status = 409
+    public_message = "The session was changed by another request.\n"

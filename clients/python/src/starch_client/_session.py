@@ -1,14 +1,17 @@
 """One visitor's session as a dict with operations, blocking and async."""
 
 import asyncio
+import contextlib
+import time
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, MutableMapping
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, MutableMapping
 from typing import Any
 
 from . import _operations as operations
+from ._caching import Headers
 from ._errors import StarchError
-from ._operations import Operation, T
-from ._state import Headers, Outcome, State
+from ._protocol import Operation, T, needs_upgrade
+from ._state import Meta, Outcome, Reply, State
 from ._transport import AsyncTransport, Transport
 
 _NOT_LOADED = "the session is not loaded: `await session.load()` first"
@@ -38,9 +41,25 @@ class _SessionData(MutableMapping[str, Any]):
         """True if the store could not be reached and a plugin swallowed the error. Nothing will be saved."""
         return self._use().degraded
 
+    @property
+    def meta(self) -> Meta:
+        """Whether the session is stored, since when and for how long, as of the last load or save."""
+        if not (state := self._use()).id:
+            raise StarchError(_NOT_LOADED)
+        if not state.meta:
+            state.require_store("read meta")
+            raise needs_upgrade("meta")
+        return state.meta
+
     def response_headers(self, own: Iterable[tuple[str, str]] = ()) -> Headers:
-        """The app's own response headers, followed by the cookie, `Vary` and `Cache-Control` where they are due."""
+        """The app's own response headers, with the cookie, `Vary` and a private `Cache-Control` where they are due."""
         return self._state.response_headers(list(own))
+
+    def _saving(self, renew: bool, expect: Mapping[str, object] | None) -> Operation[Outcome]:
+        if expect is None:
+            return operations.save(self._state, renew)
+        self._state.used = True
+        return operations.save_expecting(self._state, expect, renew)
 
     def __getitem__(self, key: str) -> Any:
         return self._use().data[key]
@@ -68,12 +87,13 @@ class Session(_SessionData):
         self._transport = transport
         self._state = state
 
-    def save(self, *, renew: bool = False) -> Outcome:
+    def save(self, *, renew: bool = False, expect: Mapping[str, object] | None = None) -> Outcome:
         """Sends the changed keys. Returns `saved`, `unchanged`, `gone` or `degraded`.
 
-        With no change there is no request, unless `renew` is set.
+        With no change there is no request, unless `renew` is set. With `expect`, it writes nothing unless the store
+        has those values, where None also matches an absent key: it reloads, and raises `ConflictError`.
         """
-        return self._run(operations.save(self._state, renew))
+        return self._run(self._saving(renew, expect))
 
     def reload(self) -> None:
         """Drops unsaved changes and reads the store again."""
@@ -82,7 +102,40 @@ class Session(_SessionData):
 
     def set_expires(self, seconds: int) -> Outcome:
         """Saves with a duration of this session's own, and returns the outcome."""
-        return self._run(operations.save(self._use(), expires=seconds))
+        return self._run(operations.set_life(self._use(), "expires", seconds))
+
+    def set_persistent(self, persistent: bool) -> Outcome:
+        """Saves with a cookie that outlasts the browser, or one that ends with it, and returns the outcome."""
+        return self._run(operations.set_life(self._use(), "persistent", persistent))
+
+    def touch(self) -> Outcome:
+        """Saves, and starts a stored session's life again."""
+        return self._run(operations.save_with(self._use(), "touch"))
+
+    def create(self) -> Outcome:
+        """Stores a new session, even an empty one. Raises `ConflictError` if it is stored already."""
+        return self._run(operations.save_with(self._use(), "create"))
+
+    def add(self, key: str, amount: int = 1) -> int:
+        """Saves, adds to a key atomically, from 0 if it is absent, and returns the new value."""
+        return self._run(operations.add(self._use(), key, amount))
+
+    def regenerate(self) -> None:
+        """Starts an empty session under a new id, and ends the old one."""
+        self._run(operations.regenerate(self._use()))
+
+    @contextlib.contextmanager
+    def lock(self, name: str, seconds: float = 30, wait: float = 10) -> Iterator[None]:
+        """A block that one request of this session runs at a time, on current data, and that is saved at its end.
+
+        The lock lapses after `seconds`. Raises `ConflictError` if it is still held after `wait`. Needs `::Lock`.
+        """
+        token = self._run(operations.acquire(self._use(), name, seconds, wait))
+        try:
+            yield
+            self._run(operations.save_under_lock(self._state, name))
+        finally:
+            self._run(operations.release(self._state, name, token))
 
     def reset_id(self) -> None:
         """Saves under a new id, and ends the old one."""
@@ -102,12 +155,21 @@ class Session(_SessionData):
 
     def _run(self, operation: Operation[T]) -> T:
         try:
-            request = next(operation)
+            step = next(operation)
             while True:
-                request = operation.send(self._transport.post(*request))
+                step = _resume(operation, self._perform(step))
         except StopIteration as end:
             result: T = end.value
             return result
+
+    def _perform(self, step: tuple[str, str] | float) -> Reply | StarchError:
+        if not isinstance(step, tuple):
+            time.sleep(step)
+            return {}
+        try:
+            return self._transport.post(*step)
+        except StarchError as error:
+            return error
 
 
 class AsyncSession(_SessionData):
@@ -122,9 +184,9 @@ class AsyncSession(_SessionData):
         """Reads the store, unless that has been done."""
         await self._run(operations.load(self._state))
 
-    async def save(self, *, renew: bool = False) -> Outcome:
+    async def save(self, *, renew: bool = False, expect: Mapping[str, object] | None = None) -> Outcome:
         """See `Session.save`."""
-        return await self._run(operations.save(self._state, renew))
+        return await self._run(self._saving(renew, expect))
 
     async def reload(self) -> None:
         """See `Session.reload`."""
@@ -132,7 +194,37 @@ class AsyncSession(_SessionData):
 
     async def set_expires(self, seconds: int) -> Outcome:
         """See `Session.set_expires`."""
-        return await self._use_for(operations.save(self._state, expires=seconds))
+        return await self._use_for(operations.set_life(self._state, "expires", seconds))
+
+    async def set_persistent(self, persistent: bool) -> Outcome:
+        """See `Session.set_persistent`."""
+        return await self._use_for(operations.set_life(self._state, "persistent", persistent))
+
+    async def touch(self) -> Outcome:
+        """See `Session.touch`."""
+        return await self._use_for(operations.save_with(self._state, "touch"))
+
+    async def create(self) -> Outcome:
+        """See `Session.create`."""
+        return await self._use_for(operations.save_with(self._state, "create"))
+
+    async def add(self, key: str, amount: int = 1) -> int:
+        """See `Session.add`."""
+        return await self._use_for(operations.add(self._state, key, amount))
+
+    async def regenerate(self) -> None:
+        """See `Session.regenerate`."""
+        await self._use_for(operations.regenerate(self._state))
+
+    @contextlib.asynccontextmanager
+    async def lock(self, name: str, seconds: float = 30, wait: float = 10) -> AsyncIterator[None]:
+        """See `Session.lock`."""
+        token = await self._use_for(operations.acquire(self._state, name, seconds, wait))
+        try:
+            yield
+            await self._run(operations.save_under_lock(self._state, name))
+        finally:
+            await self._run(operations.release(self._state, name, token))
 
     async def reset_id(self) -> None:
         """See `Session.reset_id`."""
@@ -158,9 +250,27 @@ class AsyncSession(_SessionData):
     async def _run(self, operation: Operation[T]) -> T:
         async with self._turn:
             try:
-                request = next(operation)
+                step = next(operation)
                 while True:
-                    request = operation.send(await self._transport.post(*request))
+                    step = _resume(operation, await self._perform(step))
             except StopIteration as end:
                 result: T = end.value
                 return result
+
+    async def _perform(self, step: tuple[str, str] | float) -> Reply | StarchError:
+        if not isinstance(step, tuple):
+            # Another task of this request may hold the lock that is waited for, and needs its turn to release it.
+            self._turn.release()
+            try:
+                await asyncio.sleep(step)
+            finally:
+                await self._turn.acquire()
+            return {}
+        try:
+            return await self._transport.post(*step)
+        except StarchError as error:
+            return error
+
+
+def _resume(operation: Operation[T], answer: Reply | StarchError) -> tuple[str, str] | float:
+    return operation.throw(answer) if isinstance(answer, StarchError) else operation.send(answer)

@@ -1,152 +1,270 @@
-"""What a session knows and what it must send, without any I/O."""
+"""What a session knows, without any I/O."""
 
+import contextlib
+import re
 from collections.abc import Iterable
-from typing import Any, Literal
+from enum import Enum, auto
+from typing import Any, Literal, NamedTuple
 
+from ._caching import Headers, make_private, vary_by_cookie
+from ._dialect import Dialect, Snapshot, Turn
 from ._errors import InvalidValueError, StarchError, UnavailableError
-from ._values import dumps, join_object
+from ._monitor import LostWrite, Monitor, log
+from ._values import dumps
 
-Headers = list[tuple[str, str]]
 Reply = dict[str, Any]
 #: What became of a save.
 Outcome = Literal["saved", "unchanged", "gone", "degraded"]
 
 _RESERVED_PREFIX = "__STARCH_"
 _NO_STORE = "__STARCH_NO_STORE__"
+_SURROGATE = re.compile(r"[\ud800-\udfff]")
+_OWN_DIALECT = Dialect()
+
+
+class Meta(NamedTuple):
+    """What the service last said of a session. Times are Unix seconds, and None until it is stored."""
+
+    stored: bool
+    #: Whether the visitor carried an id that was replaced a moment ago. Only a change of id saves such a session.
+    replaced: bool
+    created: int | None
+    modified: int | None
+    #: The duration in seconds; 0 is no expiry.
+    expires: int
+    #: Whether the cookie outlasts the browser.
+    persistent: bool
+
+
+class Standing(Enum):
+    """Where a state stands with the store."""
+
+    FRESH = auto()
+    #: Fresh, for a visitor whose id was replaced a moment ago.
+    REPLACED = auto()
+    STORED = auto()
+    #: A save found that another request had ended it.
+    GONE = auto()
+    #: This request ended it.
+    DELETED = auto()
+
+
+class Cookie(Enum):
+    """What the response must do with the cookie."""
+
+    LEAVE = auto()
+    SET = auto()
+    DELETE = auto()
 
 
 class State:
     """One session's data beside the text it had in the store."""
 
-    def __init__(self, headers: Iterable[tuple[str, str]], uri: str | None) -> None:
-        self.id = ""
-        self.data: dict[str, Any] = {}
-        self.used = False
+    def __init__(
+        self,
+        monitor: Monitor,
+        headers: Iterable[tuple[str, str]] = (),
+        uri: str | None = None,
+        dialect: Dialect = _OWN_DIALECT,
+    ) -> None:
+        self.monitor = monitor
+        self.dialect = dialect
+        #: What /begin is told of the visitor's request.
+        self.visit: dict[str, object] = {"headers": [part for pair in headers for part in pair]}
+        if uri is not None:
+            self.visit["uri"] = uri
+        self.plain_http = False
         #: Whether the request is known to carry no id, so that the data can be used before the service gives one.
         self.presumed_new = False
-        self.degraded = False
-        self.deleted = False
-        self.added_headers: Headers = []
-        self._stored: dict[str, str] = {}
-        self._visit: dict[str, object] = {"headers": [part for pair in headers for part in pair]}
-        if uri is not None:
-            self._visit["uri"] = uri
 
-    def begin_request(self) -> str:
-        """The body of /begin: the visitor's request at first, then the current id."""
-        return dumps({"headers": [], "id": self.id} if self.id else self._visit)
+        self.id = ""
+        self.standing = Standing.FRESH
+        self.degraded = False
+        self.meta: Meta | None = None
+        self.touch_due = False
+        self.lifetime_left: int | None = None
+
+        #: A drop-in puts its framework's dict here. It is changed through `dict`'s own methods, which set no flags.
+        self.data: dict[str, Any] = {}
+        self.stored: Snapshot = {}
+        self.used = False
+        #: Whether a drop-in's `clear()` was called since the last save.
+        self.cleared = False
+        #: A duration or persistence that waits for something to be saved with.
+        self.pending: dict[str, object] = {}
+
+        self.cookie = Cookie.LEAVE
+        #: Whether the visitor's cookie is still the one of the library that the session was taken over from.
+        self.cookie_is_old = False
+        self.added_headers: Headers = []
+        self.responded = False
+        #: The id that the visitor's next request will carry, once that is known.
+        self.visitors_id: str | None = None
+        self._reported: Snapshot | None = None
 
     def began(self, reply: Reply) -> None:
         """Takes in what the store has. A key that has not changed there keeps its live value."""
         if self.presumed_new and not self.id and reply["data"]:
             raise StarchError("a session came without a cookie: turn off cookie_only, or let only cookies carry the id")
-        # A later reply has a fresh id if ours is not stored. Taking that one would undo a logout.
-        self.id = self.id or reply["id"]
         self.degraded = _NO_STORE in reply["data"]
-        stored = {key: dumps(value) for key, value in reply["data"].items() if not key.startswith(_RESERVED_PREFIX)}
-        for key in self._stored.keys() - stored.keys():
-            self.data.pop(key, None)
-        self.data.update({key: reply["data"][key] for key, text in stored.items() if text != self._stored.get(key)})
-        self._stored = stored
+        self._describe(reply)
+        # 1.0 does not say whether it found the state, but it repeats an id only if it did.
+        found = self.meta.stored if self.meta else reply["id"] in (self.id or str(self.visit))
+        # A later reply has a fresh id if ours is not stored. Taking that one would undo a logout.
+        if not self.id:
+            self.visitors_id = reply["id"] if found else None
+            self.id = reply["id"] if found or self.degraded else self.dialect.make_id() or reply["id"]
+            self.standing = Standing.REPLACED if reply.get("replaced") else Standing.FRESH
+        if found and self.standing is Standing.FRESH:
+            self.standing = Standing.STORED
+        if self.meta:
+            self.meta = self.meta._replace(replaced=self.meta.replaced or self.standing is Standing.REPLACED)
+        before, self.stored = self.stored, {}
+        for key, value in reply["data"].items():
+            if not key.startswith(_RESERVED_PREFIX):
+                self._take(key, value, before.get(key))
+        for key in before.keys() - self.stored.keys():
+            dict.pop(self.data, key, None)
 
-    def reloaded(self, reply: Reply) -> None:
-        """Takes in what the store has, dropping unsaved changes."""
-        self._empty()
-        self.began(reply)
+    def drop_changes(self) -> None:
+        """Forgets the data, and all that waits to be saved."""
+        dict.clear(self.data)
+        self.stored, self.pending, self.cleared = {}, {}, False
 
-    @property
-    def writable(self) -> bool:
-        """Whether a save may be sent."""
-        return not (self.degraded or self.deleted)
+    def start_over(self) -> None:
+        """Becomes the state of a visitor who has no id. The data stays, unsaved."""
+        self.id, self.visit, self.presumed_new = "", {"headers": []}, True
+        self.standing, self.degraded, self.meta, self.lifetime_left = Standing.FRESH, False, None, None
+        self.stored, self.pending, self.cleared = {}, {}, False
 
-    def require_writable(self, operation: str) -> None:
-        """Refuses an operation that must never fail silently."""
+    def require_store(self, operation: str) -> None:
+        """Refuses an operation that makes no sense on a degraded state."""
         if self.degraded:
             raise UnavailableError(f"cannot {operation}: the session store is unavailable")
-        if self.deleted:
-            raise StarchError(f"cannot {operation}: the session has been deleted")
 
-    def snapshot(self) -> dict[str, str]:
+    def require_writable(self, operation: str, ended: type[StarchError] = StarchError) -> None:
+        """Refuses an operation that must never fail silently."""
+        self.require_store(operation)
+        if self.standing in (Standing.GONE, Standing.DELETED):
+            raise ended(f"cannot {operation}: the session has been deleted")
+
+    def snapshot(self) -> Snapshot:
         """Each key's value as JSON text."""
-        return {key: _encode_member(key, value) for key, value in self.data.items()}
+        return dict(self.encode_member(key, value) for key, value in dict.items(self.data))
 
-    def differs(self, snapshot: dict[str, str]) -> bool:
-        """Whether the snapshot has anything to save."""
-        return snapshot != self._stored
+    def encode_member(self, key: object, value: object) -> tuple[str, str]:
+        """A key's name and its value's text."""
+        try:
+            name = self.dialect.name(key)
+            if name.startswith(_RESERVED_PREFIX):
+                raise ValueError(f"keys that start with {_RESERVED_PREFIX} are reserved")
+            if _SURROGATE.search(name):
+                raise ValueError("a key cannot have a lone surrogate")
+            return name, self._encode(value, self.stored.get(name))
+        except ValueError as error:
+            raise InvalidValueError(f"cannot save session key {key!r}: {error}") from None
 
-    def finish_request(self, snapshot: dict[str, str], options: dict[str, object]) -> str:
-        """The body of /finish, with only the keys that changed."""
-        members = {name: dumps(value) for name, value in {"id": self.id, **options}.items()}
-        members["set"] = join_object({key: text for key, text in snapshot.items() if text != self._stored.get(key)})
-        if removed := [key for key in self._stored if key not in snapshot]:
-            members["unset"] = dumps(removed)
-        return join_object(members)
+    def turn(self, snapshot: Snapshot) -> Turn:
+        """What saving the snapshot must do to the id. An id that the visitor never had needs no change."""
+        turn = self.dialect.turn(self.stored, snapshot, self.cleared)
+        if self.standing is Standing.REPLACED:
+            return Turn.LOGIN if turn is Turn.LOGIN else Turn.NONE
+        if self.degraded:
+            return Turn.LOGOUT if self.cleared else Turn.NONE
+        if turn is Turn.LOGIN and not self.cleared and self.id != self.visitors_id:
+            return Turn.NONE
+        return turn if self.standing in (Standing.STORED, Standing.GONE) else Turn.NONE
 
-    def finished(self, snapshot: dict[str, str], reply: Reply) -> Outcome:
-        """Takes in the reply to a save, and returns its outcome."""
-        outcome: Outcome = reply["outcome"]
-        self._follow(reply)
-        if outcome == "gone":
-            self.deleted = True
-            self.added_headers = []
-        elif outcome == "degraded":
+    def finished(self, snapshot: Snapshot, reply: Reply) -> None:
+        """Takes in the reply to a save."""
+        outcome = reply["outcome"]
+        if outcome == "degraded":
             self.degraded = True
+        elif outcome != "gone":
+            self.follow(reply, outcome == "saved")
+            if self.responded and outcome == "saved" and self.id != self.visitors_id:
+                self.lose("late", snapshot)
+            self.stored, self.cleared = snapshot, False
+            if self.standing is Standing.STORED:
+                self.pending = {}
         else:
-            self._stored = snapshot
-        return outcome
-
-    def delete_request(self) -> str:
-        """The body of a /finish that deletes."""
-        return dumps({"id": self.id, "delete": True})
+            if self.standing is not Standing.REPLACED:  # In the grace, a login may still follow.
+                self.standing, self.cookie, self.added_headers = Standing.GONE, Cookie.LEAVE, []
+            self.lose("gone", snapshot)
 
     def removed(self, reply: Reply) -> None:
         """Takes in the reply to a delete."""
-        self.added_headers = []
-        self._follow(reply)
-        self._empty()
-        self.deleted = True
+        self.cookie = Cookie.LEAVE if self.standing is Standing.REPLACED else Cookie.DELETE
+        self.standing, self.added_headers = Standing.DELETED, _pairs(reply["headers"])
+        self.meta = self.meta and self.meta._replace(stored=False, created=None, modified=None)
 
-    def call_request(self, method: str, args: object) -> str:
-        """The body of /call."""
-        self.require_writable(f"call {method}")
-        try:
-            return dumps({"id": self.id, "method": method, "args": {} if args is None else args})
-        except ValueError as error:
-            raise InvalidValueError(f"cannot send the arguments of {method}: {error}") from None
+    def follow(self, reply: Reply, saved: bool = False) -> None:
+        """Takes in the id, the headers and the description that a save or a call answered with."""
+        moved, self.id = reply["id"] != self.id, reply["id"]
+        if self.standing is Standing.REPLACED and not moved:
+            return
+        self._describe(reply)
+        latest = _pairs(reply["headers"])
+        replaced = {name.lower() for name, _ in latest}
+        self.added_headers = [pair for pair in self.added_headers if pair[0].lower() not in replaced] + latest
+        if self.meta.stored if self.meta else saved or latest:
+            self.standing, self.cookie = Standing.STORED, Cookie.SET
+        elif moved:
+            self.standing = Standing.FRESH
 
-    def called(self, reply: Reply) -> Any:
-        """Takes in the reply to a call, and returns its result."""
-        self._follow(reply)
-        return reply["result"]
+    def changed(self, snapshot: Snapshot) -> list[str]:
+        """The keys that the snapshot sets or removes."""
+        return [key for key in self.stored | snapshot if self.stored.get(key) != snapshot.get(key)]
+
+    def lose(self, reason: Literal["gone", "late"], snapshot: Snapshot) -> None:
+        """Reports the snapshot's changes as lost, if it has any that have not been reported."""
+        keys = self.changed(snapshot)
+        if (keys and snapshot != self._reported) or self.pending:
+            self._reported, self.pending = snapshot, {}
+            self.monitor.lose(LostWrite(reason, keys))
+
+    def respond(self) -> None:
+        """Notes that the response's head is leaving, so that no later cookie can reach the visitor."""
+        if not self.responded and self.cookie is not Cookie.LEAVE:
+            self.visitors_id = self.id if self.cookie is Cookie.SET else None
+        self.responded = True
 
     def response_headers(self, own: Headers) -> Headers:
         """The app's response headers, with those that the session adds."""
+        if self.plain_http and any(re.search(r"(?i);\s*secure\s*(;|$)", value) for _, value in self.added_headers):
+            self.monitor.warn_of_secure_cookie("cookie_secure in the service's config")
         headers = own + self.added_headers
-        varies = {part.strip() for name, value in own if name.lower() == "vary" for part in value.lower().split(",")}
-        if self.used and not varies & {"cookie", "*"}:
-            headers.append(("Vary", "Cookie"))
-        if self.added_headers and all(name.lower() != "cache-control" for name, _ in headers):
-            headers.append(("Cache-Control", "private"))
-        return headers
+        headers = vary_by_cookie(headers) if self.used else headers
+        return make_private(headers) if self.added_headers else headers
 
-    def _follow(self, reply: Reply) -> None:
-        self.id = reply["id"]
-        latest = list(zip(reply["headers"][::2], reply["headers"][1::2], strict=False))
-        replaced = {name.lower() for name, _ in latest}
-        self.added_headers = [pair for pair in self.added_headers if pair[0].lower() not in replaced] + latest
+    def _describe(self, reply: Reply) -> None:
+        meta = reply.get("meta")
+        self.meta = Meta(*map(meta.get, Meta._fields)) if meta else None
+        self.touch_due, self.lifetime_left = reply.get("touch_due", False), reply.get("lifetime_left")
 
-    def _empty(self) -> None:
-        self.data.clear()
-        self._stored = {}
+    def _take(self, key: str, stored: object, known: str | None) -> None:
+        try:
+            value = self.dialect.decode(stored)
+        except ValueError as error:
+            log.warning("session key %r cannot be read, and is left in the store: %s", key, error)
+            return
+        # The text is the dialect's own, so that a key which another language spelled differently is not rewritten.
+        try:
+            self.stored[key] = self.dialect.encode(value)
+        except ValueError:
+            self.stored[key] = dumps(value)
+        if self.stored[key] != known:
+            dict.__setitem__(self.data, key, value)
+
+    def _encode(self, value: object, known: str | None) -> str:
+        try:
+            return self.dialect.encode(value)
+        except ValueError:  # Another client can store what the dialect cannot, such as 5,000 digits.
+            with contextlib.suppress(ValueError):
+                if known is not None and dumps(value) == known:
+                    return known
+            raise
 
 
-def _encode_member(key: object, value: object) -> str:
-    try:
-        if not isinstance(key, str):
-            raise ValueError("a key must be a str")
-        if key.startswith(_RESERVED_PREFIX):
-            raise ValueError(f"keys that start with {_RESERVED_PREFIX} are reserved")
-        dumps(key)
-        return dumps(value)
-    except ValueError as error:
-        raise InvalidValueError(f"cannot save session key {key!r}: {error}") from None
+def _pairs(flat: list[str]) -> Headers:
+    return list(zip(flat[::2], flat[1::2], strict=False))

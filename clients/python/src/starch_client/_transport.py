@@ -5,7 +5,7 @@ import contextlib
 import os
 import re
 import ssl
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterator
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -21,6 +21,7 @@ _IDLE_SECONDS = 5.0
 _BROKEN = (httpcore.ReadError, httpcore.WriteError, httpcore.RemoteProtocolError)
 _REPLY_FIELDS: dict[str, dict[str, type]] = {
     "/begin": {"id": str, "data": dict},
+    "/import": {"id": str, "data": dict, "meta": dict},
     "/finish": {"id": str, "headers": list, "outcome": str},
     "/call": {"id": str, "headers": list, "result": object},
 }
@@ -125,28 +126,34 @@ class AsyncTransport:
 
     def __init__(self, endpoint: Endpoint) -> None:
         self._endpoint = endpoint
-        self._pools: dict[asyncio.AbstractEventLoop, httpcore.AsyncConnectionPool] = {}
+        self._pools: dict[asyncio.AbstractEventLoop, tuple[httpcore.AsyncConnectionPool, object]] = {}
 
     async def post(self, route: str, body: str) -> Reply:
         """Sends one request, by the rules of `Transport.post`."""
-        request = self._endpoint.request(route, body)
+        request, pool = self._endpoint.request(route, body), await self._pool()
         with self._endpoint.explaining(route):
             try:
-                response = await self._pool().request(**request)
+                response = await pool.request(**request)
             except _BROKEN:
                 if route != "/begin":
                     raise
-                response = await self._pool().request(**request)
+                response = await pool.request(**request)
         return self._endpoint.reply(route, response)
 
     async def close(self) -> None:
         """Closes the running loop's pooled connections."""
-        await self._pool().aclose()
+        await (await self._pool()).aclose()
 
-    def _pool(self) -> httpcore.AsyncConnectionPool:
+    async def _pool(self) -> httpcore.AsyncConnectionPool:
         loop = asyncio.get_running_loop()
         if loop not in self._pools:
             for ended in [other for other in list(self._pools) if other.is_closed()]:
                 self._pools.pop(ended, None)
-            self._pools[loop] = httpcore.AsyncConnectionPool(**self._endpoint.pool_options())
-        return self._pools[loop]
+            opened = self._open_pool()
+            self._pools[loop] = await anext(opened), opened
+        return self._pools[loop][0]
+
+    async def _open_pool(self) -> AsyncIterator[httpcore.AsyncConnectionPool]:
+        """A loop that shuts down closes its generators, and so this pool. A test client has a loop for each request."""
+        async with httpcore.AsyncConnectionPool(**self._endpoint.pool_options()) as pool:
+            yield pool

@@ -72,8 +72,8 @@ def _encode_text(text: object) -> str:
         raise ValueError(f"a key must be a str, not {type(text).__name__}")
     try:
         text.encode()
-    except UnicodeEncodeError:
-        raise ValueError("a lone surrogate is not Unicode text") from None
+    except UnicodeEncodeError:  # UTF-8 has no form for a lone surrogate, but JSON has an escape.
+        return json.dumps(text)
     return json.dumps(text, ensure_ascii=False)
 
 

@@ -7,18 +7,23 @@ from typing import Any
 from urllib.parse import quote
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
+from . import _operations as operations
+from ._caching import Headers
 from ._client import Client
 from ._failure import needs_response, report
+from ._monitor import is_plain_http
 from ._session import Session
-from ._state import Headers
+from ._state import State
 
 
-def request_parts(environ: WSGIEnvironment) -> tuple[Headers, str]:
-    """A request's headers, and its path and query."""
+def state_of(environ: WSGIEnvironment, client: Client) -> State:
+    """The state of a request's session, not yet loaded."""
     headers = [(key[5:].replace("_", "-"), value) for key, value in environ.items() if key.startswith("HTTP_")]
     path = quote(environ.get("SCRIPT_NAME", "") + environ.get("PATH_INFO", ""), encoding="latin-1") or "/"
     query = environ.get("QUERY_STRING")
-    return headers, f"{path}?{query}" if query else path
+    state = State(client._monitor, headers, f"{path}?{query}" if query else path)
+    state.plain_http = is_plain_http(environ.get("wsgi.url_scheme", ""), headers)
+    return state
 
 
 class WSGIMiddleware:
@@ -30,13 +35,13 @@ class WSGIMiddleware:
         self._renew = renew
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        session = environ["starch.session"] = self._client.session(*request_parts(environ))
+        session = environ["starch.session"] = Session(self._client._transport, state_of(environ, self._client))
         head = _HeldHead(session, start_response, self._renew)
         body: Iterable[bytes] = ()
         try:
             body = self._app(environ, head.start)
             if not head.status:  # A generator starts its response when it is first read.
-                body = _ReadAhead(body)
+                body = _Body(body, head.save_late)
                 body.read_first()
             head.release()
         except Exception as error:
@@ -47,7 +52,11 @@ class WSGIMiddleware:
             status = f"{failure.status} {HTTPStatus(failure.status).phrase}"
             start_response(status, session.response_headers(failure.headers))
             return [failure.body]
-        return body
+        # A server sends a list or a file better if it sees what it is, and neither can change the session.
+        if isinstance(body, list | tuple) or type(body) is environ.get("wsgi.file_wrapper"):
+            head.save_late()
+            return body
+        return body if isinstance(body, _Body) else _Body(body, head.save_late)
 
 
 class _HeldHead:
@@ -71,20 +80,26 @@ class _HeldHead:
         if self.released or not self.status:
             return
         if not self.status.startswith("5"):
-            self._session.save(renew=self._renew)
+            self._session._run(operations.save_for_response(self._session._state, self._headers, self._renew))
         self.released = True
+        self._session._state.respond()
         self._server_write = self._start_response(self.status, self._session.response_headers(self._headers))
+
+    def save_late(self) -> None:
+        if self.released and not self.status.startswith("5"):
+            self._session._run(operations.save_late(self._session._state))
 
     def _write(self, chunk: bytes) -> object:
         self.release()
         return self._server_write(chunk)
 
 
-class _ReadAhead:
-    """A body whose first chunk is read ahead."""
+class _Body:
+    """A body whose first chunk can be read ahead, and whose end is reported."""
 
-    def __init__(self, body: Iterable[bytes]) -> None:
+    def __init__(self, body: Iterable[bytes], on_close: Callable[[], None]) -> None:
         self._body = body
+        self._on_close = on_close
         self._chunks = iter(body)
 
     def read_first(self) -> None:
@@ -95,6 +110,7 @@ class _ReadAhead:
 
     def close(self) -> None:
         _close(self._body)
+        self._on_close()
 
 
 def _close(body: Iterable[bytes]) -> None:

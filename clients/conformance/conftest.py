@@ -59,6 +59,12 @@ class App(Process):
     def script(self, *steps):
         return json.dumps([[step] if isinstance(step, str) else step for step in steps])
 
+    def lost_writes(self):
+        """How many writes the client has counted as lost. Its callback must have been told of each."""
+        counted, told = self.run(None, "lost_writes").results[0]
+        assert counted == told
+        return counted
+
     def fails(self, status, cause, id, *steps, **request):
         """Checks the status, and that the response's `log` comes to name the cause but never the id or the token."""
         start = len(self.log)
@@ -85,6 +91,18 @@ def shared_app(framework, shared_relay):
 def app(shared_app, relay):
     """An app that reaches the service through the relay."""
     return shared_app
+
+
+@pytest.fixture(scope="session")
+def shared_renewing_app(framework, shared_relay):
+    with App(framework, STARCH_URL=shared_relay.url, RENEW="1") as running:
+        yield running
+
+
+@pytest.fixture
+def renewing_app(shared_renewing_app, relay):
+    """The same, with `renew`."""
+    return shared_renewing_app
 
 
 @pytest.fixture

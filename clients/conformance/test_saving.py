@@ -7,6 +7,13 @@ from harness.process import CLIENTS
 DIGITS = {"parse_int": lambda text: ("number", text), "parse_float": lambda text: ("number", text)}
 
 
+def changes_sent(relay):
+    """The requests after the load, without the keys that change nothing."""
+    return [
+        (route, {key: body[key] for key in body.keys() - {"meta", "if_stored"}}) for route, body in relay.requests[1:]
+    ]
+
+
 def test_a_write_is_stored_before_its_redirect_leaves(app, service, relay):
     written = app.run(None, ["set", "name", "Zoë 🙂"], ["status", 303], ["header", "Location", "/next"])
     assert written.status == 303
@@ -38,7 +45,7 @@ def test_only_changed_keys_are_sent_and_a_nested_change_counts(app, service, rel
     id = service.store({"user": 7, "cart": {"items": [1]}, "old": True, "flag": 1})
     app.run(id, ["push", "cart", 2], ["unset", "old"], ["set", "flag", True], ["set", "none", None])
     changed = {"cart": {"items": [1, 2]}, "flag": True, "none": None}
-    assert relay.requests[1:] == [("/finish", {"id": id, "set": changed, "unset": ["old"]})]
+    assert changes_sent(relay) == [("/finish", {"id": id, "set": changed, "unset": ["old"]})]
     assert service.stored(id) == {"user": 7, **changed}
     assert service.stored(id)["flag"] is True
 
@@ -68,6 +75,14 @@ def test_any_text_is_a_key(app, service):
     id = app.run(None, *(["set", key, value] for key, value in data.items())).id
     assert service.stored(id) == data
     assert app.run(id, "read").results == [data]
+
+
+def test_half_an_emoji_can_be_loaded_and_saved_again(app, service):
+    half, other = "\ud83d", "\ude00 é"
+    id = service.store({"cart": {"items": [half], half: 1}, "apart": half})
+    response = app.run(id, ["push", "cart", other], ["set", "new", half], "read")
+    expected = {"cart": {"items": [half, other], half: 1}, "apart": half, "new": half}
+    assert response.results[-1] == service.stored(id) == expected
 
 
 def test_the_apps_own_headers_stay(app):
@@ -101,12 +116,12 @@ def test_one_connection_serves_many_requests(app, relay):
     assert (len(relay.requests), len(relay.peers)) == (6, 1)
 
 
-def test_renewing_sends_the_cookie_only_if_the_service_renews(start_app, start_service, service, relay):
+def test_a_renewal_that_is_not_due_sends_the_cookie_only_if_a_plugin_renews(start_app, start_service, service, relay):
     relay.service = start_service('plugins = ["::CookieArgs", "::RenewExpiration"]\nstore = { class = "::Memory" }')
     id = relay.service.store({"user": 7})
     with start_app(STARCH_URL=relay.url, RENEW="1") as app:
         assert app.run(id).id == id
-        assert relay.requests[1:] == [("/finish", {"id": id, "set": {}})]
+        assert changes_sent(relay) == [("/finish", {"id": id, "set": {}})]
         relay.reset(service)
         response = app.run(service.store({"user": 7}))
     assert (response.cookie, response.headers["Cache-Control"], relay.routes) == (None, None, ["/begin", "/finish"])

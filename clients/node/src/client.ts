@@ -1,14 +1,33 @@
 // The long-lived object that hands out sessions.
 
-import { Session } from "./session";
-import { type ClientOptions, Transport } from "./transport";
+import { Changes } from "./changes";
+import { type LostWrite, Reports } from "./reports";
+import { Service } from "./service";
+import { type Origin, Session } from "./session";
+import { State } from "./state";
+import type { TransportOptions } from "./transport";
+
+/** Where the service is, how to speak to it, and whom to tell of a lost write. */
+export interface ClientOptions extends TransportOptions {
+  /** Told of each change that could not be saved. It is logged and counted either way. */
+  onLostWrite?: (lost: LostWrite, ...none: never[]) => void; // `none` lets a middleware's options be passed here.
+}
 
 /** A client of one service. Make one for the program. */
 export class Client {
-  readonly #transport: Transport;
+  /** @internal */
+  readonly service: Service;
+  /** @internal */
+  readonly reports: Reports;
 
   constructor(options: ClientOptions = {}) {
-    this.#transport = new Transport(options);
+    this.service = new Service(options);
+    this.reports = new Reports(options.onLostWrite);
+  }
+
+  /** How many times this client could not save a change. */
+  get lostWrites(): number {
+    return this.reports.lostWrites;
   }
 
   /**
@@ -17,11 +36,16 @@ export class Client {
    * @param uri the request's path and query
    */
   session(headers: readonly string[] = [], uri?: string): Session {
-    return new Session(this.#transport, { headers, uri });
+    return this.open({ headers, uri });
+  }
+
+  /** @internal A session for middleware, which knows more of the request. */
+  open(origin: Origin, changes = new Changes()): Session {
+    return new Session(new State(this.service), changes, this.reports, origin);
   }
 
   /** Closes the connections. Idle ones do not keep a process alive. */
   close(): void {
-    this.#transport.close();
+    this.service.close();
   }
 }

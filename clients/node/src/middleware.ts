@@ -2,11 +2,11 @@
 
 import type { IncomingMessage, ServerResponse } from "node:http";
 
-import { Client } from "./client";
-import { messageOf, StarchError } from "./errors";
-import { Hold } from "./hold";
+import type { Client } from "./client";
+import { canHold } from "./hold";
+import { attach, type NodeRequest } from "./node";
 import type { Session, SessionData } from "./session";
-import type { ClientOptions } from "./transport";
+import { preload, settingsOf, type VisitOptions } from "./visit";
 
 /** What the middleware adds to a request. */
 export interface SessionRequest {
@@ -16,64 +16,53 @@ export interface SessionRequest {
   readonly starch: Session;
 }
 
+/* eslint-disable @typescript-eslint/ban-ts-comment -- Only a comment in this form reaches the declaration file. */
+/** @ts-ignore This type is missing, and so `any`, unless the app has express-session's types, which declare `session`. */
+type DeclaredElsewhere = [Express.SessionStore] extends [string] ? never : "session";
+/* eslint-enable @typescript-eslint/ban-ts-comment */
+
 declare global {
   // eslint-disable-next-line @typescript-eslint/no-namespace -- Express's types are extended through this namespace.
   namespace Express {
     // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- Merged into Express's own interface.
-    interface Request extends SessionRequest {}
+    interface Request extends Omit<SessionRequest, DeclaredElsewhere> {}
   }
 }
 
 /** Options of the middleware, beside those of its client. */
-export interface MiddlewareOptions extends ClientOptions {
-  /** A client to use instead of making one. */
-  client?: Client;
-  /** Save on every request, changed or not. */
-  renew?: boolean;
-  /** Do not load the session until a handler awaits `req.starch.load()`. */
-  lazy?: boolean;
-  /** Nothing but a cookie carries the id, so a request with no cookie need not wait for its empty session. */
-  cookieOnly?: boolean;
-  /** Told of a save that failed, when it is too late for `next(error)`. Defaults to `console.error`. */
-  onError?: (error: StarchError, req: IncomingMessage) => void;
-}
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- An interface, so that apps can augment it.
+export interface MiddlewareOptions extends VisitOptions<IncomingMessage> {}
 
-type Request = IncomingMessage & { originalUrl?: string };
-type Middleware = (req: Request, res: ServerResponse, next: (error?: unknown) => void) => void;
+/** Middleware for Express and Connect. */
+export interface Middleware {
+  (req: NodeRequest, res: ServerResponse, next: (error?: unknown) => void): void;
+  /** The client that it uses. */
+  readonly client: Client;
+}
 
 /** Loads the session, and saves it before a response below 500 leaves. */
 export function starch(options: MiddlewareOptions = {}): Middleware {
-  const { client = new Client(options), renew = false, lazy = false, cookieOnly = false, onError = logError } = options;
+  const settings = settingsOf(options);
 
-  function attach(req: Request, res: ServerResponse): Session {
-    const session = client.session(req.rawHeaders, req.originalUrl ?? req.url);
-    expose(req, session);
-    new Hold(res, {
-      // A failed request saves nothing more, but what is under way may still bring a cookie.
-      work: () => (res.statusCode < 500 ? session.pendingSave(renew) : session.pendingOperations()),
-      addHeaders: () => {
-        session.addHeaders(res);
-      },
-      failure: (cause) => {
-        const error = cause instanceof StarchError ? cause : new StarchError(messageOf(cause), { cause });
-        onError(error, req);
-        return { status: error.status, body: error.publicMessage };
-      },
+  function middleware(req: NodeRequest, res: ServerResponse, next: (error?: unknown) => void): void {
+    // A request that passes the middleware twice has one session.
+    const session = (req as Partial<SessionRequest>).starch ?? expose(req, attach(req, res, settings, req));
+    const loading = preload(session, options, req.headers.cookie !== undefined);
+    if (!loading) {
+      next();
+      return;
+    }
+    loading.then(next, (error: unknown) => {
+      // An upgrade has no error handler, and its usual callback goes straight to `req.session`.
+      if (!canHold(res)) session.writer.presumedNew = session.writer.state.degraded = true;
+      next(error);
     });
-    return session;
   }
 
-  return (req, res, next) => {
-    // A request that passes the middleware twice has one session.
-    const session = (req as Partial<SessionRequest>).starch ?? attach(req, res);
-    const isNew = cookieOnly && req.headers.cookie === undefined;
-    if (isNew) session.presumeNew();
-    if (isNew || lazy) next();
-    else session.load().then(next, next);
-  };
+  return Object.assign(middleware, { client: settings.client });
 }
 
-function expose(req: IncomingMessage, session: Session): void {
+function expose(req: IncomingMessage, session: Session): Session {
   Object.defineProperties(req, {
     starch: { value: session, configurable: true },
     session: {
@@ -82,8 +71,5 @@ function expose(req: IncomingMessage, session: Session): void {
       configurable: true,
     },
   });
-}
-
-function logError(error: StarchError): void {
-  console.error(error);
+  return session;
 }

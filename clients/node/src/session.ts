@@ -3,221 +3,269 @@
 import type { ServerResponse } from "node:http";
 
 import { Changes } from "./changes";
-import { messageOf, StarchError } from "./errors";
-import { AddedHeaders, varyByCookie } from "./headers";
-import type { Replies, Transport } from "./transport";
-import { joinObject, stringify } from "./values";
+import { isRefusal, StarchError } from "./errors";
+import { claimsHttps, type Head, headOf, varyByCookie } from "./headers";
+import { type LockOptions, waitForLock } from "./lock";
+import type { LostWrite, Reports } from "./reports";
+import { needsUpgrade } from "./service";
+import type { State } from "./state";
+import type { Meta } from "./transport";
+import { Turns } from "./turns";
+import { type ExactNumber, joinObject, stringify } from "./values";
+import { conflicting, type Extra, type Outcome, Writer } from "./writer";
 
 const NOT_LOADED = "the session is not loaded: await its load() first";
+const SECURE_WARNING =
+  "the session cookie is Secure, but this request came over plain HTTP, so the cookie may never come back. " +
+  "Use HTTPS, or set cookie_secure = false in the service's config.";
 
 /** The keys of a session. Augment this interface to give them types. */
 export interface SessionData {
   [key: string]: unknown;
 }
 
-/** What became of a save. */
-export type Outcome = "saved" | "unchanged" | "gone" | "degraded";
+/** The conditions of a save. */
+export interface SaveOptions {
+  /** Start the session's life again if that is due, even with no change. */
+  renew?: boolean;
+  /** Save only if the store has these values; `null` also matches an absent key. Otherwise drop the changes and throw. */
+  expect?: Record<string, unknown>;
+}
+
+/** @internal What is known of the request that a session serves. */
+export interface Origin {
+  headers?: readonly string[];
+  uri?: string;
+  isPlainHttp?: boolean;
+  onLostWrite?: (lost: LostWrite) => unknown;
+}
 
 /** One visitor's session, from `Client.session` or the middleware. Operations that overlap run in turn. */
 export class Session {
-  readonly #transport: Transport;
-  readonly #visit: object;
-  readonly #changes = new Changes();
-  readonly #headers = new AddedHeaders();
-  #id = "";
-  #presumedNew = false;
+  /** @internal */
+  readonly writer: Writer;
+  /** @internal */
+  readonly turns = new Turns();
+  readonly #state: State;
+  readonly #reports: Reports;
+  readonly #origin: Origin;
   #used = false;
-  #degraded = false;
-  #deleted = false;
-  #turn: Promise<unknown> = Promise.resolve();
-  #running = 0;
+  #savesWaiting = 0;
 
   /** @internal */
-  constructor(transport: Transport, visit: object) {
-    this.#transport = transport;
-    this.#visit = visit;
+  constructor(state: State, changes: Changes, reports: Reports, origin: Origin) {
+    const { headers = [], uri, onLostWrite } = origin;
+    const visitor = { headers: stringify(headers), uri: uri === undefined ? undefined : stringify(uri) };
+    this.writer = new Writer(state, changes, visitor, (lost) => {
+      reports.lose(lost, onLostWrite);
+    });
+    this.#state = state;
+    this.#reports = reports;
+    this.#origin = origin;
   }
 
   /** The keys and values, to read and change at will. Assigning replaces them all. */
   get data(): SessionData {
     this.#use();
-    return this.#changes.data;
+    return this.writer.changes.data;
   }
 
   set data(data: SessionData) {
     this.#use();
-    this.#changes.replace(data);
+    this.writer.changes.replace(data);
   }
 
   /** The current id. It is a secret. */
   get id(): string {
-    if (!this.#id) throw new StarchError(NOT_LOADED);
+    if (!this.#state.id) throw new StarchError(NOT_LOADED);
     this.#used = true;
-    return this.#id;
+    return this.#state.id;
   }
 
   /** True if the store could not be reached and a plugin swallowed the error. Nothing will be saved. */
   get degraded(): boolean {
     this.#use();
-    return this.#degraded;
+    return this.#state.degraded;
   }
 
   /** Reads the store, unless that has been done. */
   load(): Promise<void> {
-    return this.#inTurn(() => this.#load());
+    return this.turns.take(() => this.writer.load());
   }
 
-  /** Drops unsaved changes and reads the store again. */
-  reload(): Promise<void> {
-    this.#used = true;
-    return this.#inTurn(async () => {
-      const reply = await this.#begin();
-      this.#changes.empty();
-      this.#absorb(reply);
+  /** Drops unsaved changes and reads the store again. A save that is asked for meanwhile goes first. */
+  async reload(): Promise<void> {
+    const attempt = async () => {
+      const data = this.#savesWaiting > 0 ? undefined : await this.writer.read();
+      if (!data || this.#savesWaiting > 0) return false;
+      this.writer.forget();
+      this.writer.changes.absorb(data);
+      return true;
+    };
+    while (!(await this.#run(attempt)));
+  }
+
+  /** Whether the session is stored, when it was made and saved, and how long it lives. */
+  meta(): Promise<Meta> {
+    return this.#run(async () => {
+      await this.writer.load();
+      if (!this.#state.described.meta) await this.writer.read("meta");
+      const { meta } = this.#state.described;
+      if (!meta) throw needsUpgrade("meta");
+      return { ...meta, replaced: this.#state.standing === "replaced" };
     });
   }
 
-  /** Sends the changed keys. With no change there is no request, unless `renew` is set. */
-  save({ renew = false } = {}): Promise<Outcome> {
-    return this.#inTurn(() => this.#save(renew));
+  /** Sends the changed keys. With no change there is no request, unless an option is set. */
+  save({ renew = false, expect }: SaveOptions = {}): Promise<Outcome> {
+    if (expect === undefined) return this.saving(() => this.writer.save({ renew }));
+    return this.#run(async () => {
+      const fields = { expect: stringify(expect) };
+      try {
+        const outcome = await this.writer.save({ fields, call: "save with expect" });
+        if (outcome === "degraded") throw this.writer.refusal("save with expect");
+        return outcome;
+      } catch (error) {
+        // Left in place, the changes would be saved with the response, and with no condition.
+        this.writer.changes.rollBack();
+        throw error;
+      }
+    });
   }
 
   /** Saves with a duration of this session's own. */
   setExpires(seconds: number): Promise<Outcome> {
-    this.#used = true;
-    return this.#inTurn(() => this.#save(false, ["expires", stringify(seconds)]));
+    return this.#run(() => this.writer.save({ fields: { expires: stringify(seconds) } }));
+  }
+
+  /** Saves, and says whether this session's cookie outlasts the browser: "remember me". */
+  setPersistent(persistent: boolean): Promise<Outcome> {
+    return this.#run(() => this.writer.save({ fields: { persistent: stringify(persistent) }, call: "setPersistent" }));
+  }
+
+  /** Saves, starts a stored session's life again, and sends its cookie. It creates nothing. */
+  touch(): Promise<Outcome> {
+    return this.#run(() => this.writer.save({ fields: { touch: "true" }, call: "touch" }));
+  }
+
+  /** Stores a new session, even an empty one. For one that is stored already it throws a 409. */
+  create(): Promise<Outcome> {
+    return this.#insist("create the session", { fields: { create: "true" }, call: "create" });
+  }
+
+  /** Saves, adds to the integer at a key atomically, from 0 if it is absent, and returns the sum. */
+  add(key: string, amount: number | bigint | ExactNumber = 1): Promise<number | ExactNumber> {
+    return this.#run(async () => {
+      const fields = { add: joinObject([[key, stringify(amount)]]) };
+      await this.writer.insist(`add to ${JSON.stringify(key)}`, { fields, call: "add" });
+      return this.writer.changes.data[key] as number | ExactNumber;
+    });
   }
 
   /** Saves under a new id, and ends the old one. */
-  resetId(): Promise<void> {
-    this.#used = true;
-    return this.#inTurn(async () => {
-      await this.#save(false, ["reset_id", "true"]);
-      this.#requireWritable("change the id");
+  async resetId(): Promise<void> {
+    await this.#insist("change the id", { fields: { reset_id: "true" } });
+  }
+
+  /** Ends the old id, and starts again under a new one with no keys and the default duration. */
+  regenerate(): Promise<void> {
+    return this.#run(async () => {
+      await this.writer.load();
+      const { changes } = this.writer;
+      await this.writer.restart("regenerate", new Changes());
+      this.writer.changes = changes;
+      this.writer.forget();
     });
   }
 
   /** Ends the session. Later changes are not saved. */
   delete(): Promise<void> {
-    this.#used = true;
-    return this.#inTurn(async () => {
-      await this.#load();
-      const reply = await this.#transport.post("/finish", stringify({ id: this.#id, delete: true }));
-      this.#headers.clear();
-      this.#follow(reply);
-      this.#changes.empty();
-      this.#deleted = true;
-    });
+    return this.#run(() => this.writer.delete());
   }
 
   /** Saves, then returns the result of a plugin's method. The id and the data follow what the method did. */
   call(method: string, args: unknown = {}): Promise<unknown> {
-    this.#used = true;
-    return this.#inTurn(async () => {
-      await this.#load();
-      await this.#save(false);
-      this.#requireWritable(`call ${method}`);
-      const reply = await this.#transport.post("/call", this.#callRequest(method, args));
-      this.#follow(reply);
-      this.#absorb(await this.#begin());
-      return reply.result;
+    return this.#run(async () => {
+      const result = await this.writer.call(method, args);
+      this.writer.changes.absorb(await this.writer.read());
+      return result;
     });
   }
 
-  /** Adds the cookie, `Vary` and `Cache-Control` to a response, where they are due. Call it once, after the save. */
+  /**
+   * Runs `block` while no other request of this session, in any process, holds the lock of that name. It saves, waits,
+   * reloads, runs the block, saves and releases. The service needs `::Lock`.
+   */
+  async lock<T>(
+    name: string,
+    block: () => T | Promise<T>,
+    { seconds = 30, wait = seconds }: LockOptions = {},
+  ): Promise<T> {
+    const call = (method: string, args: object) => this.#run(() => this.writer.call(method, { name, ...args }));
+    const token = await waitForLock(name, wait, () => call("lock.acquire", { seconds })).catch((error: unknown) => {
+      if (this.#state.service.isOld && isRefusal(error, 400)) throw needsUpgrade("lock");
+      return conflicting("lock")(error);
+    });
+    try {
+      await this.reload();
+      try {
+        return await block();
+      } finally {
+        // Even a block that failed may have spent a token, and kept the new one here.
+        await this.save();
+      }
+    } finally {
+      await this.#run(() => this.#release(name, token));
+    }
+  }
+
+  /** Adds the cookie, `Vary` and `Cache-Control` to a response, where they are due. Call it after the save. */
   addHeaders(res: ServerResponse): void {
-    this.#headers.addTo(res);
-    if (this.#used) varyByCookie(res);
+    this.addToHead(headOf(res));
   }
 
-  /** @internal The request is known to carry no id, so the data can be used before the service gives one. */
-  presumeNew(): void {
-    this.#presumedNew = true;
+  /** @internal */
+  addToHead(head: Head): void {
+    const { headers } = this.#state;
+    headers.addTo(head);
+    if (this.#used) varyByCookie(head);
+    const { isPlainHttp, headers: sent = [] } = this.#origin;
+    if (isPlainHttp && headers.hasSecureCookie && !claimsHttps(sent)) this.#reports.warnOnce(SECURE_WARNING);
   }
 
-  /** @internal The save that a response must wait for, if there is anything to send or to complain of. */
-  pendingSave(renew: boolean): Promise<unknown> | undefined {
-    const isDirty = () => !this.#degraded && !this.#deleted && this.#changes.mayDiffer();
-    return renew || this.#running > 0 || isDirty() ? this.save({ renew }) : undefined;
-  }
-
-  /** @internal The end of the operations that are under way, if there are any. */
-  pendingOperations(): Promise<unknown> | undefined {
-    return this.#running > 0 ? this.#turn : undefined;
+  /** @internal Queues a save, which a reload that is under way must not rob of its changes. */
+  saving<T>(save: () => Promise<T>): Promise<T> {
+    this.#savesWaiting++;
+    return this.turns.take(() => {
+      this.#savesWaiting--;
+      return save();
+    });
   }
 
   #use(): void {
-    if (!this.#id && !this.#presumedNew) throw new StarchError(NOT_LOADED);
+    if (!this.#state.id && !this.writer.presumedNew) throw new StarchError(NOT_LOADED);
     this.#used = true;
   }
 
-  #inTurn<T>(operation: () => Promise<T>): Promise<T> {
-    this.#running++;
-    const result = this.#turn.then(operation).finally(() => this.#running--);
-    this.#turn = result.catch(() => undefined);
-    // A promise of the caller's own, so that a failure nobody awaits is still an unhandled rejection.
-    return result.then();
+  #run<T>(operation: () => Promise<T>): Promise<T> {
+    this.#used = true;
+    return this.turns.take(operation);
   }
 
-  async #load(): Promise<void> {
-    if (!this.#id) this.#absorb(await this.#begin());
+  #insist(operation: string, extra: Extra): Promise<Outcome> {
+    return this.#run(() => this.writer.insist(operation, extra));
   }
 
-  #begin(): Promise<Replies["/begin"]> {
-    return this.#transport.post("/begin", stringify(this.#id ? { headers: [], id: this.#id } : this.#visit));
-  }
-
-  #absorb(reply: Replies["/begin"]): void {
-    if (this.#presumedNew && !this.#id && Object.keys(reply.data).length > 0) {
-      throw new StarchError("a session came without a cookie: turn off cookieOnly, or let only cookies carry the id");
-    }
-    // A later reply has a fresh id if ours is not stored. Taking that one would undo a logout.
-    this.#id ||= reply.id;
-    this.#degraded = "__STARCH_NO_STORE__" in reply.data;
-    this.#changes.absorb(reply.data);
-  }
-
-  async #save(renew: boolean, ...options: [name: string, text: string][]): Promise<Outcome> {
-    if (renew || options.length > 0) await this.#load();
-    if (this.#deleted) return "gone";
-    if (this.#degraded) return "degraded";
-    const snapshot = this.#changes.snapshot();
-    const hasChanges = options.length > 0 || this.#changes.differs(snapshot);
-    if (!hasChanges && !renew) return "unchanged";
-    await this.#load(); // A session that was presumed new has no id yet.
-    const request = joinObject([["id", stringify(this.#id)], ...this.#changes.patch(snapshot), ...options]);
-    const reply = await this.#transport.post("/finish", request);
-    // A renewal that was not due leaves the store's expiry as it was, and so the cookie's too.
-    if (!hasChanges && reply.outcome === "unchanged") return "unchanged";
-    this.#follow(reply);
-    if (reply.outcome === "gone") {
-      this.#deleted = true;
-      this.#headers.clear();
-    } else if (reply.outcome === "degraded") {
-      this.#degraded = true;
-    } else {
-      this.#changes.stored = snapshot;
-    }
-    return reply.outcome as Outcome;
-  }
-
-  #callRequest(method: string, args: unknown): string {
+  /** A lock lapses by itself and ends with its session, so a failure here must not hide what the block did. */
+  async #release(name: string, token: unknown): Promise<void> {
+    if (this.#state.standing === "gone" || this.#state.standing === "deleted") return;
     try {
-      return stringify({ id: this.#id, method, args });
+      const wasHeld = await this.#state.call("lock.release", stringify({ name, token }));
+      if (wasHeld === false && this.#state.standing === "stored") {
+        this.#reports.warnOnce(`the lock ${JSON.stringify(name)} lapsed before its block ended: give it more seconds`);
+      }
     } catch (error) {
-      throw new StarchError(`cannot send the arguments of ${method}: ${messageOf(error)}`);
+      if (!isRefusal(error, 410)) console.error(error);
     }
-  }
-
-  #requireWritable(operation: string): void {
-    if (this.#degraded) {
-      throw new StarchError(`cannot ${operation}: the session store is unavailable`, { unavailable: true });
-    }
-    if (this.#deleted) throw new StarchError(`cannot ${operation}: the session has been deleted`);
-  }
-
-  #follow({ id, headers }: { id: string; headers: string[] }): void {
-    this.#id = id;
-    this.#headers.update(headers);
   }
 }

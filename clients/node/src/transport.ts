@@ -8,7 +8,7 @@ import { messageOf, StarchError } from "./errors";
 import { parse } from "./values";
 
 /** Where the service is and how to speak to it. */
-export interface ClientOptions {
+export interface TransportOptions {
   /** `http(s)://HOST:PORT` or `unix:PATH`. Defaults to `$STARCH_URL`, then `http://127.0.0.1:5000`. */
   url?: string;
   /** The service's token. Defaults to `$STARCH_TOKEN`. */
@@ -17,15 +17,40 @@ export interface ClientOptions {
   timeout?: number;
 }
 
+/** What the service knows of a session besides its data. */
+export interface Meta {
+  /** Whether the store has it. */
+  stored: boolean;
+  /** Whether the visitor carried an id that another request has just replaced. */
+  replaced: boolean;
+  /** The Unix second of its first save, or null if it is not stored. */
+  created: number | null;
+  /** The Unix second of its last save, or null if it is not stored. */
+  modified: number | null;
+  /** Its duration in seconds; 0 is no expiry. */
+  expires: number;
+  /** Whether its cookie outlasts the browser. */
+  persistent: boolean;
+}
+
+/** The part of a reply that a 1.0 service leaves out. */
+export interface Described {
+  meta?: Meta;
+  touch_due?: boolean;
+  lifetime_left?: number;
+}
+
 /** What each route answers. */
 export interface Replies {
-  "/begin": { id: string; data: object };
-  "/finish": { id: string; headers: string[]; outcome: string };
+  "/begin": Described & { id: string; data: object; replaced?: boolean };
+  "/import": Replies["/begin"];
+  "/finish": Described & { id: string; headers: string[]; outcome: string; added?: object };
   "/call": { id: string; headers: string[]; result: unknown };
 }
 
 const HAS_SHAPE: Record<keyof Replies, (reply: Record<string, unknown>) => boolean> = {
-  "/begin": (reply) => reply.data instanceof Object,
+  "/begin": (reply) => isObject(reply.data),
+  "/import": (reply) => isObject(reply.data),
   "/finish": (reply) => Array.isArray(reply.headers) && typeof reply.outcome === "string",
   "/call": (reply) => Array.isArray(reply.headers) && "result" in reply,
 };
@@ -43,7 +68,7 @@ export class Transport {
   readonly #agent: http.Agent;
   readonly #options: http.RequestOptions;
 
-  constructor({ url = process.env.STARCH_URL, token = process.env.STARCH_TOKEN, timeout = 10_000 }: ClientOptions) {
+  constructor({ url = process.env.STARCH_URL, token = process.env.STARCH_TOKEN, timeout = 10_000 }: TransportOptions) {
     this.#url = url || "http://127.0.0.1:5000";
     const socketPath = /^unix:(.+)/.exec(this.#url)?.[1];
     this.#base = socketPath ? "http://localhost" : this.#url.replace(/\/$/, "");
@@ -89,7 +114,10 @@ export class Transport {
 
   async #exchange(route: string, body: string, signal: AbortSignal): Promise<[status: number, body: string]> {
     const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
-      this.#protocol.request(this.#base + route, { ...this.#options, signal }, resolve).on("error", reject).end(body);
+      this.#protocol
+        .request(this.#base + route, { ...this.#options, signal }, resolve)
+        .on("error", reject)
+        .end(body);
     });
     return [response.statusCode ?? 0, await text(response)];
   }
@@ -102,13 +130,18 @@ export class Transport {
       throw new StarchError(`${answered} ${serviceStatus}: ${cause}`, { unavailable, serviceStatus });
     }
     try {
-      const reply = parse(body) as Replies[Route];
+      const reply = parse(body) as Record<string, unknown> & Replies[Route];
       if (typeof reply.id === "string" && HAS_SHAPE[route](reply)) return reply;
     } catch {
       // The parser's own message would quote the body, which may hold an id.
     }
     throw new StarchError(`${answered} something that is not a Starch reply`, { serviceStatus });
   }
+}
+
+// Not `instanceof Object`: under a test runner such as Jest, parsed JSON may belong to another realm.
+function isObject(value: unknown): boolean {
+  return typeof value === "object" && value !== null;
 }
 
 function isBrokenConnection(error: unknown): boolean {

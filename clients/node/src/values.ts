@@ -1,10 +1,10 @@
 // JSON that keeps every digit of a number, and refuses what would be lost.
 
-const MAX_DEPTH = 100;
+// The deepest record that the service reads. It writes less, and says so itself.
+const MAX_DEPTH = 512;
 const NUMBER = /^-?(0|[1-9]\d*)(?:\.(\d+))?(?:[eE]([+-]?\d+))?$/;
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|[-\d][\d.eE+-]*/g;
-// With the `u` flag a pair counts as one character, so only half of one matches.
-const LONE_SURROGATE = /\p{Surrogate}/u;
+const BOXES = [Number, String, Boolean];
 
 /** How each parsed object or array spelled numbers such as `1.0`, which other languages tell from `1`. */
 const spellings = new WeakMap<object, Map<string, string>>();
@@ -57,8 +57,12 @@ function revive(holder: object, key: string, literal: string): number | ExactNum
   const unsafeInteger = /^-?\d+$/.test(literal) && !Number.isSafeInteger(number);
   if (!unsafeInteger && String(number) === literal) return number;
   if (unsafeInteger || normalised(String(number)) !== normalised(literal)) return new ExactNumber(literal);
-  spellings.set(holder, (spellings.get(holder) ?? new Map<string, string>()).set(key, literal));
+  spell(holder, key, literal);
   return number;
+}
+
+function spell(holder: object, key: string, literal: string): void {
+  spellings.set(holder, (spellings.get(holder) ?? new Map<string, string>()).set(key, literal));
 }
 
 /** One spelling for each magnitude. */
@@ -73,64 +77,88 @@ function normalised(literal: string): string {
   return `${digits.slice(first, end)}e${whole.length - first + Number(exponent)}`;
 }
 
-/** Like `JSON.stringify`, but writes a `bigint` or an `ExactNumber` in full, and throws rather than lose a value. */
-export function stringify(value: unknown): string {
-  return encode(value, 0);
+/** Turns each `ExactNumber` within into the nearest `number`, which is written back in full while it stays in place. */
+export function roundNumbers(holder: object): void {
+  for (const [key, value] of Object.entries(holder) as [string, unknown][]) {
+    if (value instanceof ExactNumber) {
+      Reflect.set(holder, key, value.valueOf());
+      spell(holder, key, value.digits);
+    } else if (typeof value === "object" && value !== null) {
+      roundNumbers(value);
+    }
+  }
 }
 
-/** Encodes one member of an object or array, spelled as it was parsed if it has not changed. */
-export function stringifyMember(holder: object, key: string, depth = 0): string {
-  const value: unknown = Reflect.get(holder, key);
-  const literal = spellings.get(holder)?.get(key);
-  return literal !== undefined && Object.is(value, Number(literal)) ? literal : encode(value, depth);
+/** Like `JSON.stringify`, but writes a `bigint` or an `ExactNumber` in full, and throws rather than lose a value. */
+export function stringify(value: unknown): string {
+  return STRICT.encode(value, "", 0) ?? refuse("a value of type undefined is not JSON");
 }
 
 /** Copies one member, with its spelling. `__proto__` is a key like any other. */
 export function copyMember(from: object, to: object, key: string): void {
   const value: unknown = Reflect.get(from, key);
   Object.defineProperty(to, key, { value, writable: true, enumerable: true, configurable: true });
-  const spelled = spellings.get(to) ?? new Map<string, string>();
   const literal = spellings.get(from)?.get(key);
-  if (literal === undefined) spelled.delete(key);
-  else spellings.set(to, spelled.set(key, literal));
+  if (literal === undefined) spellings.get(to)?.delete(key);
+  else spell(to, key, literal);
 }
 
-/** The keys that JSON keeps: one that is `undefined` counts as absent. */
-export function definedKeys(object: object): string[] {
-  return Object.keys(object).filter((key) => Reflect.get(object, key) !== undefined);
+/** Makes a JSON object of values that are encoded already. One with no text is left out. */
+export function joinObject(members: Iterable<readonly [key: string, text: string | undefined]>): string {
+  const texts = [...members].flatMap(([key, text]) => (text === undefined ? [] : `${JSON.stringify(key)}:${text}`));
+  return `{${texts.join(",")}}`;
 }
 
-/** Makes a JSON object of values that are encoded already. */
-export function joinObject(members: [key: string, text: string][]): string {
-  return `{${members.map(([key, text]) => `${stringify(key)}:${text}`).join(",")}}`;
-}
+/** Writes JSON. A value that JSON cannot hold is refused or, if `lenient`, treated as `JSON.stringify` treats it. */
+export class Encoder {
+  constructor(readonly lenient: boolean) {}
 
-function encode(value: unknown, depth: number): string {
-  if (value === null || value instanceof ExactNumber) return String(value);
-  switch (typeof value) {
-    case "boolean":
-    case "bigint":
-      return String(value);
-    case "number":
-      if (!Number.isFinite(value)) throw new TypeError(`${value} is not a JSON number`);
-      return String(value);
-    case "string":
-      if (LONE_SURROGATE.test(value)) throw new TypeError("a lone surrogate is not Unicode text");
-      return JSON.stringify(value);
-    case "object":
-      return encodeObject(value, depth + 1);
-    default:
-      throw new TypeError(`a value of type ${typeof value} is not JSON`);
+  /** One member of an object or array, spelled as it was parsed if it has not changed. No text means absent. */
+  member(holder: object, key: string, depth = 0): string | undefined {
+    const value: unknown = Reflect.get(holder, key);
+    const literal = spellings.get(holder)?.get(key);
+    return literal !== undefined && Object.is(value, Number(literal)) ? literal : this.encode(value, key, depth);
+  }
+
+  encode(value: unknown, key: string, depth: number): string | undefined {
+    if (value === null || value instanceof ExactNumber) return String(value);
+    switch (typeof value) {
+      case "undefined":
+        return undefined;
+      case "boolean":
+      case "bigint":
+        return String(value);
+      case "number":
+        if (Number.isFinite(value)) return String(value);
+        return this.lenient ? "null" : refuse(`${value} is not a JSON number`);
+      case "string":
+        return JSON.stringify(value);
+      case "object":
+        return this.#object(value, key, depth + 1);
+      default:
+        return this.lenient ? undefined : refuse(`a value of type ${typeof value} is not JSON`);
+    }
+  }
+
+  #object(value: object, key: string, depth: number): string | undefined {
+    if (depth > MAX_DEPTH + 1) refuse(`it contains itself, or is nested more than ${MAX_DEPTH} levels deep`);
+    if ("toJSON" in value && typeof value.toJSON === "function") {
+      const plain: unknown = value.toJSON.call(value, key);
+      if (plain !== value) return this.encode(plain, key, depth) ?? (this.lenient ? undefined : stringify(plain));
+    }
+    if (Array.isArray(value)) {
+      const hole = () => (this.lenient ? "null" : stringify(undefined));
+      return `[${Array.from(value, (_, index) => this.member(value, String(index), depth) ?? hole()).join(",")}]`;
+    }
+    const kind = Object.prototype.toString.call(value).slice("[object ".length, -1);
+    if (kind !== "Object" && !this.lenient) refuse(`a ${kind} is not JSON`);
+    if (BOXES.some((box) => value instanceof box)) return JSON.stringify(value);
+    return joinObject(Object.keys(value).map((name) => [name, this.member(value, name, depth)]));
   }
 }
 
-function encodeObject(value: object, depth: number): string {
-  if (depth > MAX_DEPTH + 1) throw new TypeError(`it contains itself, or is nested more than ${MAX_DEPTH} levels deep`);
-  if ("toJSON" in value && typeof value.toJSON === "function") return encode(value.toJSON.call(value), depth);
-  if (Array.isArray(value)) {
-    return `[${Array.from(value, (_, index) => stringifyMember(value, String(index), depth)).join(",")}]`;
-  }
-  const kind = Object.prototype.toString.call(value).slice("[object ".length, -1);
-  if (kind !== "Object") throw new TypeError(`a ${kind} is not JSON`);
-  return joinObject(definedKeys(value).map((key) => [key, stringifyMember(value, key, depth)]));
+export const STRICT = new Encoder(false);
+
+function refuse(reason: string): never {
+  throw new TypeError(reason);
 }

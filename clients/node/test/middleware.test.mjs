@@ -1,31 +1,21 @@
 // The many ways in which an Express app can start a response.
 
 import assert from "node:assert/strict";
-import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import { after, test } from "node:test";
+import { test } from "node:test";
+import { promisify } from "node:util";
 
 import compression from "compression";
 import express from "express";
 import { Client, starch } from "starch-client";
+import { startService } from "starch-client/testing";
 
-// This folder has no starch.toml, so the service keeps sessions in memory and uses a cookie.
-const cwd = new URL(".", import.meta.url);
-const service = spawn(process.env.STARCH_BIN, ["serve", "--listen", "127.0.0.1:0"], { cwd });
-after(() => service.kill());
-let url;
-for await (const line of createInterface(service.stderr)) {
-  if ((url = /listening on (\S+)/.exec(line)?.[1])) break;
-}
-assert.ok(url, "the service did not start");
-service.stderr.resume();
-const client = new Client({ url });
+import { setCookies, warnings } from "./browser.mjs";
 
-/** Debian's Node 18 has no `getSetCookie`. A comma that no `name=` follows is part of a date. */
-const setCookies = (response) => response.headers.get("set-cookie")?.split(/, (?=\w+=)/) ?? [];
+await startService();
+const client = new Client();
 
 /** Serves one request, and gives its response, its body and the session that its cookie opens. */
 async function visit(...handlers) {
@@ -33,9 +23,10 @@ async function visit(...handlers) {
   await once(server, "listening");
   try {
     const response = await fetch(`http://127.0.0.1:${server.address().port}`);
+    const body = await response.text();
     const session = client.session(setCookies(response).flatMap((line) => ["Cookie", line.split(";")[0]]));
     await session.load();
-    return { response, body: await response.text(), stored: { ...session.data } };
+    return { response, body, stored: { ...session.data } };
   } finally {
     server.close();
     server.closeAllConnections();
@@ -141,4 +132,56 @@ test("a lazy session that is read before it is loaded is an error, not an empty 
   const { response, body } = await visit(starch({ client, lazy: true }), (req, res) => res.json(req.session));
   assert.equal(response.status, 500);
   assert.match(body, /the session is not loaded/);
+});
+
+test("a change after the first write is saved before the response ends, with compression on either side or none", async () => {
+  const session = starch({ client });
+  for (const stack of [[session], [compression({ threshold: 0 }), session], [session, compression({ threshold: 0 })]]) {
+    const { body, stored } = await visit(...stack, writing, async (req, res) => {
+      res.type("text").write("a");
+      await req.starch.load();
+      req.session.late = true;
+      res.end("b");
+    });
+    assert.deepEqual([body, stored], ["ab", { seen: true, late: true }]);
+  }
+});
+
+test("a late change that cannot be saved is reported, and the response still ends", async (t) => {
+  warnings(t);
+  const told = [];
+  const onLostWrite = (lost) => told.push(lost) && assert.fail("a listener's own fault does not matter");
+  t.mock.method(console, "error", () => {});
+  const { body } = await visit(starch({ client, onLostWrite, onError: (error) => told.push(error.status) }), writing, (req, res) => {
+    res.write("a", () => res.end("b", void (req.session.ratio = NaN)));
+  });
+  assert.deepEqual([body, told], ["ab", [{ reason: "late", keys: ["ratio"] }, 500]]);
+});
+
+test("a cache that later middleware invites at the last moment is still kept out", async () => {
+  const { response } = await visit(starch({ client }), writing, (req, res) => {
+    const { writeHead } = res;
+    res.writeHead = (status) => writeHead.call(res, status, { "Cache-Control": "public, max-age=60" });
+    res.end();
+  });
+  assert.deepEqual([response.headers.get("Cache-Control"), setCookies(response).length], ["private, max-age=60", 1]);
+});
+
+test("an upgrade, or a request with only headers, has its session and can save it", async () => {
+  const stored = client.session();
+  await stored.add("visits");
+  for (const [rawHeaders, res] of [[undefined, {}], [[], { writeHead() {}, write() {}, end() {} }], [undefined, undefined]]) {
+    const req = { url: "/", headers: { cookie: `session=${stored.id}` }, rawHeaders };
+    await promisify(starch({ client }))(req, res);
+    req.session.visits++;
+    await req.starch.save();
+  }
+  await stored.reload();
+  assert.equal(stored.data.visits, 4);
+});
+
+test("an upgrade finds an empty session when the service is down", async () => {
+  const req = { url: "/", headers: {} };
+  await assert.rejects(promisify(starch({ url: "unix:/dev/null/starch.sock" }))(req, {}), { status: 503 });
+  assert.deepEqual([req.session.user, req.starch.degraded], [undefined, true]);
 });

@@ -1,11 +1,11 @@
 // Runs the steps posted to /run in Express, or lazily in Connect. The steps are listed in conformance/conftest.py.
 
 import { createServer } from "node:http";
-import { json } from "node:stream/consumers";
+import { text } from "node:stream/consumers";
 
 import connect from "connect";
 import express from "express";
-import { starch, stringify } from "starch-client";
+import { parse, starch, stringify } from "starch-client";
 
 const steps = (req, res) => ({
   read: () => ({ ...req.session }),
@@ -23,25 +23,54 @@ const steps = (req, res) => ({
   call: (method, args) => req.starch.call(method, args),
   header: (name, value) => void res.setHeader(name, value),
   status: (status) => void (res.statusCode = status),
+  meta: () => req.starch.meta(),
+  persistent: (persistent) => req.starch.setPersistent(persistent),
+  touch: () => req.starch.touch(),
+  create: () => req.starch.create(),
+  regenerate: () => req.starch.regenerate(),
+  add: (key, amount) => req.starch.add(key, amount),
+  expect: (expect) =>
+    req.starch.save({ expect }).catch((error) => (error.status === 409 ? "conflict" : Promise.reject(error))),
+  lock: (name, seconds, wait, inner) => req.starch.lock(name, () => perform(inner, req, res), { seconds, wait }),
+  late: (key, value) => void (req.late = () => (req.session[key] = value)),
+  lost_writes: () => [sessions.client.lostWrites, timesTold],
   crash: () => Promise.reject(new Error("the handler crashed")),
 });
 
 const lazy = process.argv[2] === "connect";
 
-async function run(req, res) {
+async function perform(script, req, res) {
   const results = [];
-  for (const [name, ...args] of await json(req)) {
+  for (const [name, ...args] of script) {
     if (lazy) await req.starch.load();
     results.push((await steps(req, res)[name](...args)) ?? null);
   }
-  return stringify(results);
+  return results;
 }
 
-const app = lazy ? connect() : express();
+async function run(req, res) {
+  const body = stringify(await perform(parse(await text(req)), req, res));
+  if (req.late) {
+    await new Promise((resolve) => res.write(body, resolve));
+    req.late();
+    res.end();
+  } else if (lazy) {
+    res.end(body);
+  } else {
+    res.send(body);
+  }
+}
+
+let timesTold = 0;
 const { env } = process;
-app.use(starch({ lazy, renew: "RENEW" in env, cookieOnly: "COOKIE_ONLY" in env, timeout: 1000 * (env.TIMEOUT ?? 60) }));
-if (lazy) app.use((req, res, next) => run(req, res).then((body) => res.end(body), next));
-else app.post("/run", async (req, res) => res.send(await run(req, res)));
+const sessions = starch({
+  lazy,
+  renew: "RENEW" in env,
+  cookieOnly: "COOKIE_ONLY" in env,
+  timeout: 1000 * (env.TIMEOUT ?? 60),
+  onLostWrite: () => timesTold++,
+});
+const app = (lazy ? connect() : express()).use(sessions).use((req, res, next) => run(req, res).catch(next));
 
 const server = createServer(app).listen(0, "127.0.0.1", () => {
   console.error(`listening on http://127.0.0.1:${server.address().port}`);

@@ -1,10 +1,8 @@
 // Exact JSON, and the package itself.
 
 import assert from "node:assert/strict";
-import { spawnSync } from "node:child_process";
 import { createRequire } from "node:module";
 import { test } from "node:test";
-import { fileURLToPath } from "node:url";
 
 import { Client, ExactNumber, parse, stringify } from "starch-client";
 
@@ -19,13 +17,6 @@ test("only the public names can be imported", () => {
   const names = ["Client", "ExactNumber", "StarchError", "parse", "starch", "stringify"];
   assert.deepEqual(Object.keys(require("starch-client")).sort(), names);
   assert.throws(() => require("starch-client/dist/transport"), { code: "ERR_PACKAGE_PATH_NOT_EXPORTED" });
-});
-
-test("the installed types fit Express", () => {
-  const file = fileURLToPath(new URL("typed-app.ts", import.meta.url));
-  const options = ["--noEmit", "--strict", "--skipLibCheck", "--module", "node16"];
-  const { status, stdout } = spawnSync(process.execPath, [require.resolve("typescript/bin/tsc"), ...options, file]);
-  assert.equal(status, 0, String(stdout));
 });
 
 test("neighbouring big numbers stay apart when they are moved", () => {
@@ -55,17 +46,16 @@ test("a bigint, a date and an undefined member are written as one would expect",
 test("what JSON would lose is refused", () => {
   const cycle = {};
   cycle.self = cycle;
-  for (const value of [NaN, new Map(), new Set(), Symbol(), undefined, "\ud800", Promise.resolve(), cycle]) {
+  for (const value of [NaN, new Map(), new Set(), Symbol(), undefined, Promise.resolve(), cycle]) {
     assert.throws(() => stringify([value]), TypeError);
   }
   assert.throws(() => new ExactNumber('1,"admin":true'), TypeError);
 });
 
-test("a surrogate pair is text, and either half alone is refused", () => {
+test("half a surrogate pair, which the service stores, is read and written back", () => {
   assert.equal(stringify("a\ud83d\ude00b"), '"a\u{1f600}b"');
-  for (const text of ["a\ud83d", "\ude00b", "\ude00\ud83d"]) {
-    assert.throws(() => stringify(text), /lone surrogate/);
-  }
+  const text = String.raw`{"\ud83d":["a\ud83d","\ude00b","\ude00\ud83d"]}`;
+  assert.equal(stringify(parse(text)), text);
 });
 
 test("a malformed number is refused, and never read as another", () => {

@@ -1,13 +1,15 @@
-// Compiled, not run, by values.test.mjs.
+// Compiled, not run, by types.test.mjs.
 
 import express from "express";
-import { starch } from "starch-client";
+import { Client, type MiddlewareOptions, starch } from "starch-client";
 
 declare module "starch-client" {
   interface SessionData {
     visits?: number;
   }
 }
+
+export const clientOf = (options: MiddlewareOptions) => new Client(options);
 
 express()
   .use(starch({ renew: true }))
@@ -16,7 +18,7 @@ express()
     // @ts-expect-error A typed key takes only its type.
     req.session.visits = "many";
     // @ts-expect-error What only the middleware needs is hidden.
-    req.starch.pendingOperations();
+    req.starch.writer.load();
     await req.starch.resetId();
     res.end();
   });

@@ -13,9 +13,20 @@ WriteMakefile(
     META_MERGE       => {
         'meta-spec'    => { version => 2 },
         dynamic_config => 0,
-        keywords       => [qw(session middleware psgi plack)],
+        keywords       => [qw(session middleware psgi plack catalyst)],
         license        => ['apache_2_0'],    # Added to LICENSE, which takes only one.
-        no_index       => { package => [ map {"Starch::Client::$_"} qw(Changes HTTP LazyHash Transport) ] },
-        prereqs        => { runtime => { suggests => { 'IO::Socket::SSL' => '1.42' } } },
+        no_index       => {
+            package   => [ map {"Starch::Client::$_"} qw(Caching Changes HTTP LazyHash Lock Transport) ],
+            namespace => ['Starch::Client::Catalyst'],
+        },
+        prereqs => {
+            runtime => {
+                suggests => {
+                    'Catalyst::Plugin::Session'                => '0.43',
+                    'Catalyst::Plugin::Session::State::Cookie' => '0.18',
+                    'IO::Socket::SSL'                          => '1.42',
+                },
+            },
+        },
     },
 );

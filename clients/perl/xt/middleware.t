@@ -1,25 +1,15 @@
 use v5.36;
 
-use File::Temp qw(tempdir);
 use HTTP::Request::Common;
-use IPC::Open3;
 use Plack::Builder;
 use Plack::Test;
 use POSIX qw(_exit);
 use Starch::Client;
+use Starch::Client::Test;
+use Storable qw(dclone freeze nfreeze thaw);
 use Test::More;
 
-my $binary = $ENV{STARCH_BIN} or BAIL_OUT 'set STARCH_BIN to the starch program';
-my $config = tempdir(CLEANUP => 1) . '/starch.toml';
-open my $file, '>', $config or die "cannot write $config: $!";
-print {$file} qq(plugins = ["::CookieArgs"]\nstore = { class = "::Memory" }\n);
-close $file;
-
-my $service = open3(my $input, my $output, undef, $binary, 'serve', '--config', $config, '--listen', '127.0.0.1:0');
-END { local $?; kill TERM => $service and waitpid $service, 0 if $service }
-my $url;
-($url) = (<$output> // BAIL_OUT 'the service did not start') =~ /listening on (\S+)/ until $url;
-my $client = Starch::Client->new(url => $url);
+my $client = Starch::Client->new;
 my $log;
 
 sub visit ($id, $handler) {
@@ -89,6 +79,31 @@ $response = visit(store(user => 7), sub ($env) { sub (@) { $env->{'starch.sessio
 is_deeply [ $response->code, stored(id_in($response)) ], [ 500, { user => 7 } ],
     'a delayed response that dies still sends the new cookie';
 
+for my $copy (sub ($hash) { thaw freeze $hash }, sub ($hash) { thaw nfreeze $hash }, \&dclone) {
+    my ($data, $options);
+    visit($id = store(cart => [1]), sub ($env) {
+        ($data, $options) = map { $copy->($_) } $env->@{qw(psgix.session psgix.session.options)};
+        push $data->{cart}->@*, 2;
+        return [ 200, [], [] ];
+    });
+    is_deeply [ $data, $options, stored($id) ], [ { cart => [ 1, 2 ] }, { id => $id }, { cart => [1] } ],
+        'Storable makes a copy of psgix.session that is apart from it';
+}
+
+visit($id, sub ($env) { ($env->{'psgix.session'} = dclone $env->{'psgix.session'})->{user} = 7; [ 200, [], [] ] });
+is stored($id)->{user}, 7, 'such a copy can be put in its place';
+
+sub changing_in_body ($env) {
+    my @lines = ('line');
+    my $getline = sub () { $env->{'psgix.session'}{late} = 1; shift @lines };
+    return [ 200, [], Plack::Util::inline_object(getline => $getline, close => sub () { }) ];
+}
+visit($id, \&changing_in_body);
+is stored($id)->{late}, 1, 'a change made by a body object is saved when it closes';
+visit('', \&changing_in_body);
+is_deeply [ $client->lost_writes, $log =~ /was lost: the response had begun/ ], [ 1, 1 ],
+    'and is reported if the visitor has no session by then';
+
 my $shared = [ 200, [], [] ];
 visit('', sub ($env) { $env->{'psgix.session'}{seen} = 1; $shared });
 is_deeply $shared, [ 200, [], [] ], 'a response that the app reuses does not keep the cookie of one visitor for the next';
@@ -99,9 +114,16 @@ my @workers = map {
 } 1 .. 3;
 is_deeply [ map { waitpid $_, 0; $? } @workers ], [ 0, 0, 0 ], 'forked workers do not read each other\'s replies';
 
-for my $options ([ url => 'localhost:1' ], [ token => "a\n" ], [ timeout => 'soon' ], [ tokn => 1 ]) {
+for my $options ([ url => 'localhost:1' ], [ token => "a\n" ], [ timeout => 'soon' ], [ tokn => 1 ], [ on_lost_write => 1 ]) {
     like eval { Starch::Client->new(@$options) } // $@, qr/\A(?:unknown option: )?$options->[0]/,
         "a bad $options->[0] is refused by name";
 }
+
+like eval { Starch::Client::Test->start(program => '/no/starch') } // $@, qr{cannot run /no/starch.*STARCH_BIN},
+    'a test service that has no program says where to name one';
+like eval { Starch::Client::Test->start(config => 'stoer = 1') } // $@, qr/did not start.*stoer/s, 'and one with a bad config says why';
+
+my $url = do { my $service = Starch::Client::Test->start; Starch::Client->new(url => $service->url)->session->id; $service->url };
+like eval { Starch::Client->new(url => $url)->session->id } // $@, qr/unavailable/, 'a test service stops with its object';
 
 done_testing;

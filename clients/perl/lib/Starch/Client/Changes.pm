@@ -16,7 +16,7 @@ sub data ($self) { $self->{data} }
 
 # Takes in what the store has. A key that has not changed there keeps its live value.
 sub absorb ($self, $incoming) {
-    my %stored = map { $_ => _encode_member($incoming, $_) } grep { !/$RESERVED/ } keys %$incoming;
+    my %stored = map { $_ => $self->_text($incoming, $_) } grep { !/$RESERVED/ } keys %$incoming;
     delete $self->{data}->@{ $self->_removed(\%stored) };
     _copy_member($incoming, $self->{data}, $_) for $self->_changed(\%stored);
     $self->{stored} = \%stored;
@@ -38,13 +38,25 @@ sub differs ($self, $snapshot) { !!($self->_changed($snapshot) || $self->_remove
 
 # The set and unset members of /finish.
 sub patch ($self, $snapshot) {
-    my @changed = $self->_changed($snapshot);
-    my @removed = $self->_removed($snapshot);
-    return (set => _join_object($snapshot->%{@changed}), @removed ? (unset => encode_exact(\@removed)) : ());
+    my ($set, $unset) = $self->_as_stored({ $snapshot->%{ $self->_changed($snapshot) } }, [ $self->_removed($snapshot) ]);
+    return (set => _join_object(%$set), @$unset ? (unset => encode_exact($unset)) : ());
 }
 
 # Takes the snapshot as what the store has.
 sub mark_stored ($self, $snapshot) { $self->{stored} = $snapshot }
+
+# Has these keys sent with the next patch, whether or not they change.
+sub resend ($self, @keys) { delete $self->{stored}->@{ grep { exists $self->{data}{$_} } @keys } }
+
+# Takes in a value that the service has worked out.
+sub absorb_key ($self, $from, $key) {
+    _copy_member($from, $self->{data}, $key);
+    $self->{stored}{$key} = $self->_text($from, $key);
+}
+
+# A subclass that stores more than JSON overrides these two, and absorb.
+sub _text      ($self, $data, $key)  { _encode_member($data, $key) }
+sub _as_stored ($self, $set, $unset) { ($set, $unset) }
 
 sub _changed ($self, $snapshot) { grep { ($self->{stored}{$_} // '') ne $snapshot->{$_} } sort keys %$snapshot }
 sub _removed ($self, $snapshot) { grep { !exists $snapshot->{$_} } sort keys $self->{stored}->%* }
@@ -53,8 +65,9 @@ sub _encode ($self, $key) {
     my $shown = $key =~ s/([^ -~])/sprintf '\\x{%x}', ord $1/ger;
     return Starch::Client::Error->_attempt(qq{save session key "$shown"}, sub {
         die "keys that start with __STARCH_ are reserved\n" if $key =~ $RESERVED;
+        die "a surrogate cannot stand in a key of the session\n" if $key =~ /[\x{D800}-\x{DFFF}]/;
         encode_exact($key);
-        _encode_member($self->{data}, $key);
+        $self->_text($self->{data}, $key);
     });
 }
 

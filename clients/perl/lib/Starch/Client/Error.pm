@@ -15,10 +15,13 @@ sub _attempt ($class, $purpose, $function) {
 
 sub message        ($self) { $self->{message} }
 sub service_status ($self) { $self->{service_status} }
-sub status         ($self) { $self->{unavailable} ? 503 : 500 }
+sub is_conflict    ($self) { !!$self->{conflict} }
+sub status         ($self) { $self->{unavailable} ? 503 : $self->{conflict} ? 409 : 500 }
 
 sub public_message ($self) {
-    return $self->{unavailable} ? "The session service is unavailable.\n" : "The session could not be read or saved.\n";
+    return "The session service is unavailable.\n"         if $self->{unavailable};
+    return "The session was changed by another request.\n" if $self->{conflict};
+    return "The session could not be read or saved.\n";
 }
 
 1;
@@ -39,7 +42,12 @@ The cause, for a log. It holds no id and no token. The object turns into this as
 
 =item status
 
-The status for the visitor: 503 when the service or its store is down or too slow, otherwise 500.
+The status for the visitor: 503 when the service or its store is down or too slow, 409 for a conflict, otherwise 500.
+
+=item is_conflict
+
+True if an C<expect> did not hold, C<create> found the id taken, the wait for a lock ran out, or C<add>, C<regenerate>
+or C<lock> found the session ended.
 
 =item public_message
 

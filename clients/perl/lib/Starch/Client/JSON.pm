@@ -15,6 +15,7 @@ our @EXPORT_OK = qw(decode_exact encode_exact _encode_member _copy_member _join_
 
 my $MAX_DEPTH = 100;
 my $NUMBER    = qr/-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?/;
+my $PAIR      = qr/\\u(?i:d[89ab][0-9a-f]{2})\\u(?i:d[c-f][0-9a-f]{2})/;
 my $JSON      = JSON::PP->new->allow_nonref;
 
 # How each decoded hash or array spelled numbers such as 1.0, which other languages tell from 1:
@@ -23,10 +24,11 @@ fieldhash my %spellings;
 
 sub decode_exact ($text) {
     # The decoder rounds numbers, so each one is swapped for its index in this list.
+    # It also refuses a lone surrogate, so that passes through as a NUL and four hex digits, as does a NUL itself.
     my ($in_string, @literals);
-    $text =~ s{(\\.|(")|([-0-9][0-9.eE+-]*))}{
-        $in_string = !$in_string if defined $2;
-        defined $3 && !$in_string ? push(@literals, $3) - 1 : $1;
+    $text =~ s{($PAIR|\\u((?i:0000|d[89a-f][0-9a-f]{2}))|\\.|(")|([-0-9][0-9.eE+-]*))}{
+        $in_string = !$in_string if defined $3;
+        defined $2 ? "\\u0000$2" : defined $4 && !$in_string ? push(@literals, $4) - 1 : $1;
     }ge;
     die "malformed number in JSON\n" if grep { !/\A$NUMBER\z/ } @literals;
     my $root = [ $JSON->decode($text) ];
@@ -36,7 +38,12 @@ sub decode_exact ($text) {
 
 sub _slot ($container, $key) { ref $container eq 'ARRAY' ? \$container->[$key] : \$container->{$key} }
 
+sub _revive_text ($text) { $text =~ s/\0(.{4})/chr hex $1/ger }
+
 sub _revive ($container, $literals) {
+    if (ref $container eq 'HASH' && grep {/\0/} keys %$container) {
+        %$container = map { _revive_text($_) => $container->{$_} } keys %$container;
+    }
     for my $key (ref $container eq 'ARRAY' ? keys @$container : keys %$container) {
         my $slot = _slot($container, $key);
         if (ref $$slot eq 'ARRAY' || ref $$slot eq 'HASH') {
@@ -46,6 +53,9 @@ sub _revive ($container, $literals) {
             my $literal = $literals->[$$slot];
             my $written = _encode($$slot = _number($literal), 0);
             $spellings{$container}{$key} = [ $written, $literal ] if $written ne $literal;
+        }
+        elsif (defined $$slot && !ref $$slot) {
+            $$slot = _revive_text($$slot);
         }
     }
 }
@@ -91,7 +101,7 @@ sub _join_object (%members) {
 
 sub _encode ($value, $depth) {
     return 'null' if !defined $value;
-    return $value ? 'true' : 'false' if is_bool($value) || JSON::PP::is_bool($value);
+    return $value ? 'true' : 'false' if is_bool($value) || _is_a($value, 'JSON::PP::Boolean');
     return created_as_number($value) ? _number_text($value) : _encode_text($value) if !ref $value;
     die "it contains itself, or is nested more than $MAX_DEPTH levels deep\n" if $depth++ > $MAX_DEPTH;
 
@@ -102,18 +112,24 @@ sub _encode ($value, $depth) {
     die 'a ' . ref($value) . " reference is not JSON\n";
 }
 
+# By inheritance alone, whatever the object's own `isa` says.
+sub _is_a ($value, $class) { blessed $value && UNIVERSAL::isa($value, $class) }
+
 sub _encode_object ($object, $depth) {
-    if ($object isa Math::BigInt || $object isa Math::BigFloat) {
+    if (_is_a($object, 'Math::BigInt') || _is_a($object, 'Math::BigFloat')) {
         die "$object is not a JSON number\n" if $object->is_nan || $object->is_inf;
         return $object isa Math::BigFloat && abs $object->exponent > 100 ? $object->bsstr : $object->bstr;
     }
-    return _encode($object->TO_JSON, $depth) if $object->can('TO_JSON');
+    # AUTOLOAD, or a `can` that speaks for another object, may take the call and have nothing to say.
+    my $own  = UNIVERSAL::can($object, 'TO_JSON');
+    my $data = $object->can('TO_JSON') ? $object->TO_JSON : undef;
+    return _encode($data, $depth) if defined $data || $own && defined &$own;
     die 'a ' . ref($object) . " object with no TO_JSON method is not JSON\n";
 }
 
 sub _encode_text ($text) {
-    die "a surrogate is not Unicode text\n" if $text =~ /[^\x{0}-\x{D7FF}\x{E000}-\x{10FFFF}]/;
-    return $JSON->encode("$text");
+    die "a character past U+10FFFF is not Unicode text\n" if $text =~ /[^\x{0}-\x{10FFFF}]/;
+    return $JSON->encode("$text") =~ s/([\x{D800}-\x{DFFF}])/sprintf '\\u%04x', ord $1/ger;
 }
 
 1;
@@ -130,7 +146,8 @@ Both work on characters, not bytes, and are exported on request.
 
 =head2 decode_exact
 
-A number that Perl would round becomes a L<Math::BigInt> or a L<Math::BigFloat>.
+A number that Perl would round becomes a L<Math::BigInt> or a L<Math::BigFloat>. A lone surrogate becomes that
+code point.
 
 =head2 encode_exact
 

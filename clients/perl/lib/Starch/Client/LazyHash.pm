@@ -24,4 +24,12 @@ sub FIRSTKEY ($self) {
     return shift $self->{keys}->@*;
 }
 
+# Storable cannot freeze a function. It is given the keys and values, and its copy has no tie to the session.
+sub STORABLE_freeze ($self, $) { ('', { $self->{real}->()->%* }) }
+
+sub STORABLE_thaw ($self, $, $, $copy) {
+    $self->{real} = sub (@) {$copy};
+    return;
+}
+
 1;

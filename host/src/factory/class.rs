@@ -5,8 +5,9 @@ use std::sync::Arc;
 use serde_json::Value;
 use starch_plugin_api::wire::Message;
 use starch_plugin_api::wire::code::module;
-use starch_plugin_api::{OptionSpec, StoreHandle};
+use starch_plugin_api::{OptionSpec, StoreConfig, StoreHandle};
 
+use super::options::PATH_KEY;
 use super::services::Services;
 use super::{Factory, lock};
 use crate::config::{Table, child};
@@ -52,6 +53,10 @@ impl Factory {
             let named: Table = serde_json::from_str(named.text()).map_err(|error| self.error_at(at, error))?;
             table.retain(|key, _| specs.iter().all(|spec| spec.name != *key));
             table.extend(named);
+            if let Some(outer) = table.remove(StoreConfig::WITHIN) {
+                let outer = serde_json::from_value(outer).map_err(|error| self.error_at(at, error))?;
+                *table = self.enclose(std::mem::take(table), outer, at);
+            }
         }
         Err(self.error_at(&child(at, "class"), "its aliases form a cycle"))
     }
@@ -71,5 +76,15 @@ impl Factory {
         let own =
             "or have the program register it, with `Builder::store` or as a [models.NAME] of `Builder::store_model`";
         Error::Config(if is_within && !name.contains("::") { format!("{error}\n  {own}") } else { error.to_string() })
+    }
+
+    /// Makes `inner` the `store` of `outer`. Its errors still name the table at `at`, which is all that the config has.
+    fn enclose(&self, mut inner: Table, mut outer: Table, at: &str) -> Table {
+        let wrappers = self.plugins().iter().filter_map(|library| library.descriptor.wrapper.as_ref());
+        let for_the_root = wrappers.filter(|wrapper| wrapper.root_only).flat_map(|wrapper| &wrapper.options);
+        outer.extend(for_the_root.filter_map(|spec| inner.remove_entry(&spec.name)));
+        inner.insert(PATH_KEY.into(), at.into());
+        outer.insert("store".into(), inner.into());
+        outer
     }
 }

@@ -109,7 +109,7 @@ impl Factory {
             other => return Err(self.mismatch(&OptionKind::Store, &other, &at, true)),
         };
         let mut table = self.map(&OptionKind::Any, table, &at, false).await?;
-        table.insert(PATH_KEY.into(), at.into());
+        table.entry(PATH_KEY).or_insert(at.into());
         Ok(Value::Object(table))
     }
 

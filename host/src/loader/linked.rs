@@ -13,6 +13,7 @@ macro_rules! linked {
 linked! {
     "store-catalyst-session" starch_store_catalyst_plugin_session,
     "store-chi" starch_store_chi,
+    "store-chi" starch_store_chi_records,
     "store-dbi" starch_store_dbi,
     "store-dbix-connector" starch_store_dbix_connector,
     "store-delegate" starch_store_delegate,

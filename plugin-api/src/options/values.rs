@@ -94,6 +94,16 @@ impl StoreConfig {
         self
     }
 
+    /// For a [`StoreAlias`](crate::StoreAlias): this store, as the option `store` of `outer`. The keys that the alias
+    /// does not declare still go to this store.
+    #[must_use]
+    pub fn within(self, outer: Self) -> Self {
+        self.with(Self::WITHIN, outer.0)
+    }
+
+    #[doc(hidden)]
+    pub const WITHIN: &str = "&within";
+
     /// An option as the config gave it.
     pub fn get(&self, option: &str) -> Option<&Value> {
         self.0.get(option)

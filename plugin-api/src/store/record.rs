@@ -1,5 +1,6 @@
 //! What a store returns.
 
+use std::borrow::Cow;
 use std::fmt;
 
 use abi_stable::std_types::RBox;
@@ -10,6 +11,9 @@ use crate::abi::layout::RawContents;
 /// The text that the host writes in place of a record that was logged out or replaced. To a store it is a record like
 /// any other, but one that evicts should drop it last if it replaced a live record, and first if it did not.
 pub const REVOCATION_MARKER: &str = r#"{"__STARCH_REVOKED__":1}"#;
+
+/// Starts the text of a value that is not UTF-8. A character follows for each byte.
+const BINARY: &str = "\0binary:";
 
 /// A record's text and remaining TTL.
 ///
@@ -35,6 +39,28 @@ impl Record {
     #[inline]
     pub fn new(text: impl Into<String>, ttl: Expires) -> Self {
         Self { contents: RawContents::boxed(text.into(), None), ttl }
+    }
+
+    /// A record from a store that keeps bytes. Another program's binary value becomes text that is no state, and from
+    /// which [`bytes_of`](Self::bytes_of) gives the value back.
+    ///
+    /// ```
+    /// use starch_plugin_api::{Expires, Record};
+    ///
+    /// let record = Record::from_bytes(vec![5, 0xff], Expires::NEVER);
+    /// assert_eq!(*Record::bytes_of(record.text()), [5, 0xff]);
+    /// ```
+    #[inline]
+    pub fn from_bytes(bytes: Vec<u8>, ttl: Expires) -> Self {
+        let text = String::from_utf8(bytes)
+            .unwrap_or_else(|binary| BINARY.chars().chain(binary.into_bytes().into_iter().map(char::from)).collect());
+        Self::new(text, ttl)
+    }
+
+    /// The bytes that a record's `text` was [made from](Self::from_bytes).
+    pub fn bytes_of(text: &str) -> Cow<'_, [u8]> {
+        let binary = text.strip_prefix(BINARY).and_then(|rest| rest.chars().map(|char| char.try_into().ok()).collect());
+        binary.map_or(Cow::Borrowed(text.as_bytes()), Cow::Owned)
     }
 
     /// The text, as decoded so far.

@@ -87,3 +87,13 @@ fn what_does_not_carry_over_is_named() {
     let ran = store_suite::sandbox(&chi(r#"driver = "Memory", max_size = 100"#)).run(&["check"]);
     assert!(ran.code == Some(0) && format!("{ran:?}").contains("`chi.max_size` has no effect"), "{ran:?}");
 }
+
+#[test]
+fn options_beside_chi_reach_the_store_or_the_root_and_are_named_where_they_stand() {
+    let table = chi(r#"driver = "File", root_dir = "cache""#);
+    assert_refused(&with(&table, "colour = 1"), r#""colour" in store (starch.toml"#);
+    let table = with(&table, &format!("max_expires = 60, encryption_keys = ['{}']", "k".repeat(32)));
+    let sandbox = Sandbox::new(&format!("plugins = ['::CookieArgs', '::Encrypt']\nstore = {table}"));
+    let service = sandbox.serve();
+    assert_eq!(service.begin(&service.create(json!({"user": 7})))["data"], json!({"user": 7}));
+}

@@ -7,6 +7,7 @@ mod faults;
 mod loaded;
 mod memcached;
 mod own_client;
+mod perl;
 mod recipes;
 mod redis;
 mod tap;

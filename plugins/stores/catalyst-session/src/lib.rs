@@ -1,16 +1,20 @@
 //! Lays states out in another store as Catalyst::Plugin::Session does: `session:ID` beside `expires:ID`.
 //!
 //! Every atomic step is on `session:ID`, which has its own TTL. `expires:ID` follows it for Catalyst's sake, and
-//! decides only for a session that the sub-store would keep for ever.
+//! decides only for a session that the sub-store would keep for ever, and for one that Perl wrote. Such a record is
+//! read as JSON, and replaced by JSON when it is first saved.
 
 use serde::Deserialize;
 use starch_plugin_api::{
     Capabilities, CompositeStore, Configure, Error, Expires, Host, Key, Namespace, Options, Page, Record, Reply,
-    Result, StoreCall, StoreConfig, StoreHandle, StoreOp, export_store,
+    Result, StoreCall, StoreConfig, StoreHandle, StoreOp, Value, export_store,
 };
+use starch_store_perl_formats::{decode_and_log, nest};
 
 /// Catalyst has no way to say "never".
 const NEVER: u64 = 9_999_999_999;
+
+type Hash = serde_json::Map<String, Value>;
 
 #[derive(Deserialize, Options)]
 struct Config {
@@ -38,6 +42,28 @@ fn namespace_for(key: Key<'_>, field: &str) -> Namespace {
     Namespace::new(&key.namespace().filter(|_| !is_default).chain([field]).collect::<Vec<_>>(), ":")
 }
 
+fn is_json(text: &str) -> bool {
+    text.starts_with('{')
+}
+
+/// Perl may have frozen a number as text, and Time::HiRes gives it a fraction.
+fn whole_number(value: &Value) -> Option<u64> {
+    value.as_f64().or_else(|| value.as_str()?.trim().parse().ok()).map(|number| number as u64)
+}
+
+/// A session of Perl's as a state. Its duration runs from its last change to its deadline, so that the two add up to that.
+fn state_of(mut session: Hash, flash: Option<Hash>, deadline: u64) -> String {
+    if let Some(flash) = flash.filter(|flash| !flash.is_empty()) {
+        nest(&mut session, "__flash", flash);
+    }
+    let [created, modified] = ["__created", "__updated"].map(|key| session.get(key).and_then(whole_number));
+    let expires = modified.filter(|time| *time < deadline).map(|time| deadline - time);
+    for (key, number) in [("CREATED", created), ("MODIFIED", modified), ("EXPIRES", expires)] {
+        session.extend(number.map(|number| (format!("__STARCH_{key}__"), number.into())));
+    }
+    Value::Object(session).to_string()
+}
+
 impl CatalystSession {
     async fn run_on(&self, field: &str, call: StoreCall<'_>) -> Result<Reply> {
         let place = namespace_for(call.key(), field);
@@ -47,40 +73,79 @@ impl CatalystSession {
     /// The session, and whether `expires:ID` says that it is over.
     async fn read(&self, key: Key<'_>) -> Result<(Reply, bool)> {
         let session = match self.run_on("session", StoreCall::get(key)).await? {
-            Reply::Found(session) if session.life() == Expires::NEVER => session,
+            Reply::Found(session) => session,
             other => return Ok((other, false)),
         };
+        let from_perl = if is_json(session.stored()) { None } else { self.perl_hash(&session) };
+        if from_perl.is_none() && session.life() != Expires::NEVER {
+            return Ok((Reply::Found(session), false));
+        }
+        let now = self.host.now();
         let deadline = match self.run_on("expires", StoreCall::get(key)).await? {
-            Reply::Found(time) => time.text().trim().parse().ok().filter(|time| *time < NEVER).unwrap_or(0),
+            Reply::Found(time) => Some(self.deadline_in(&time)),
             unavailable @ Reply::Unavailable(_) => return Ok((unavailable, false)),
-            _ => 0,
+            _ => None,
         };
-        Ok(match Expires::until(deadline, self.host.now()) {
-            Some(ttl) => (Reply::Found(Record::new(session.stored(), ttl).decoded(session.text())), false),
+        let (text, deadline) = match from_perl {
+            None => (session.text().to_owned(), deadline.unwrap_or(0)),
+            // Catalyst's SQL stores keep the time in the session's own row. Without one anywhere, a session is over.
+            Some(hash) => {
+                let deadline = deadline.unwrap_or_else(|| session.life().deadline(now).max(1));
+                match self.run_on("flash", StoreCall::get(key)).await? {
+                    Reply::Found(flash) => (state_of(hash, self.perl_hash(&flash), deadline), deadline),
+                    unavailable @ Reply::Unavailable(_) => return Ok((unavailable, false)),
+                    _ => (state_of(hash, None, deadline), deadline),
+                }
+            }
+        };
+        Ok(match Expires::until(deadline, now) {
+            Some(ttl) => (Reply::Found(Record::new(session.stored(), ttl).decoded(text)), false),
             None => (Reply::Found(session), true),
         })
     }
 
+    /// The hash in a record of Perl's, which `::CHI` may have turned into JSON already.
+    fn perl_hash(&self, record: &Record) -> Option<Hash> {
+        if is_json(record.text()) {
+            return serde_json::from_str(record.text()).ok();
+        }
+        match decode_and_log(&Record::bytes_of(record.text()), &self.host)?.value {
+            Value::Object(hash) => Some(hash),
+            _ => None,
+        }
+    }
+
+    /// The epoch second in `expires:ID`, or 0 for never.
+    fn deadline_in(&self, record: &Record) -> u64 {
+        let decoded = || whole_number(&decode_and_log(&Record::bytes_of(record.text()), &self.host)?.value);
+        whole_number(&record.text().into()).or_else(decoded).filter(|time| *time < NEVER).unwrap_or(0)
+    }
+
     async fn write(&self, call: StoreCall<'_>) -> Result<Reply> {
         let mut reply = self.run_on("session", call).await?;
+        let mut replaces_perl = call.expected().is_some_and(|text| !is_json(text));
         if matches!(reply, Reply::Conflict)
             && call.expected().is_none()
             && let (Reply::Found(lapsed), true) = self.read(call.key()).await?
         {
             reply = self.run_on("session", call.with_expected(Some(lapsed.stored()))).await?;
+            replaces_perl = true;
+        }
+        if replaces_perl {
+            reply = self.follow(reply, "flash", StoreCall::remove(call.key(), None)).await?;
         }
         let deadline = match call.expires().deadline(self.host.now()) {
             0 => NEVER,
             // Rounded up, so that it never lies in the past while its record lives.
             deadline => deadline + 1,
         };
-        self.follow(reply, StoreCall::set(call.key(), &deadline.to_string(), call.expires())).await
+        self.follow(reply, "expires", StoreCall::set(call.key(), &deadline.to_string(), call.expires())).await
     }
 
-    /// Makes `call` on `expires:ID` if the step on the session was done.
-    async fn follow(&self, reply: Reply, call: StoreCall<'_>) -> Result<Reply> {
+    /// Makes `call` on another of the state's records if the step on the session was done.
+    async fn follow(&self, reply: Reply, field: &str, call: StoreCall<'_>) -> Result<Reply> {
         if reply.is_done()
-            && let unavailable @ Reply::Unavailable(_) = self.run_on("expires", call).await?
+            && let unavailable @ Reply::Unavailable(_) = self.run_on(field, call).await?
         {
             return Ok(unavailable);
         }
@@ -113,7 +178,8 @@ impl CompositeStore for CatalystSession {
             }
             StoreOp::Set | StoreOp::Swap => self.write(call).await,
             StoreOp::Remove => {
-                self.follow(self.run_on("session", call).await?, StoreCall::remove(call.key(), None)).await
+                let (reply, remove) = (self.run_on("session", call).await?, StoreCall::remove(call.key(), None));
+                self.follow(self.follow(reply, "expires", remove).await?, "flash", remove).await
             }
             StoreOp::Scan => self.scan(call).await,
             // The sub-store would count each state twice.

@@ -1,4 +1,6 @@
-//! Picks the store for a Perl CHI driver, so that a config carries over. CHI's binary records are not read.
+//! Picks the store for a Perl CHI driver, so that a config carries over.
+//!
+//! Where the driver's records can be read, the store stands within `::CHI::Records`, which takes them over.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -12,6 +14,9 @@ const DRIVERS: &str = "Memory, RawMemory, File, FastMmap, BerkeleyDB, Redis, Mem
 struct Config {
     /// CHI's arguments: `driver`, and where that driver keeps its data.
     chi: BTreeMap<String, Value>,
+    /// Read the records that CHI wrote, and remove each once it has been saved or logged out.
+    #[option(default = true)]
+    take_over: bool,
 }
 
 /// Stands for the store that does the work of a CHI driver.
@@ -24,6 +29,7 @@ impl StoreAlias for Chi {
         let mut arguments = Arguments(config.chi);
         let driver = arguments.text("driver")?;
         let name = driver.trim_start_matches('+').trim_start_matches("CHI::Driver::").to_lowercase();
+        let layout = if config.take_over { arguments.layout(&name, host) } else { None };
         let store = match name.as_str() {
             "memory" | "rawmemory" => arguments.pass(StoreConfig::new("::Memory"), "global", "global"),
             "file" => StoreConfig::new("::File").with("path", arguments.text("root_dir")?),
@@ -39,7 +45,10 @@ impl StoreAlias for Chi {
             let advice = if unused == "namespace" { "; set the top-level `namespace` instead" } else { "" };
             host.notice(format_args!("`chi.{unused}` has no effect{advice}"));
         }
-        Ok(store)
+        Ok(match layout {
+            Some(layout) => store.within(StoreConfig::new("::CHI::Records").with("chi", layout)),
+            None => store,
+        })
     }
 }
 
@@ -60,6 +69,28 @@ impl Arguments {
             Some(value) => store.with(option, value),
             None => store,
         }
+    }
+
+    /// The arguments that say where the driver's own records are, if those can be read.
+    fn layout(&mut self, driver: &str, host: &Host) -> Option<Value> {
+        let (driver, names): (_, &[&str]) = match driver.split("::").next()? {
+            "file" => ("File", &["namespace", "depth", "file_extension"]),
+            "redis" => ("Redis", &["namespace", "prefix"]),
+            "memcached" => ("Memcached", &["namespace"]),
+            "fastmmap" | "berkeleydb" => {
+                host.notice("this driver's own records cannot be read, so visitors start anew; `take_over = false` accepts that");
+                return None;
+            }
+            _ => return None,
+        };
+        if driver == "Memcached" && self.0.get("servers").is_some_and(|servers| servers.get(1).is_some()) {
+            host.notice(
+                "Perl spreads keys over several `servers` in another way, so only some of CHI's records are found",
+            );
+        }
+        let root_dir = self.0.get_key_value("root_dir").map(|(name, path)| (name.clone(), path.clone()));
+        let given = names.iter().filter_map(|name| self.0.remove_entry(*name));
+        Some(given.chain(root_dir).chain([("driver".into(), driver.into())]).collect())
     }
 
     fn redis(&mut self) -> StoreConfig {

@@ -2,7 +2,7 @@
 
 use std::num::NonZeroU64;
 
-use starch_plugin_api::{Error, Expires, Result};
+use starch_plugin_api::{Error, Expires, Record, Result};
 
 /// The item limit of a server that was not told otherwise.
 pub const USUAL_LIMIT: usize = 1 << 20;
@@ -20,17 +20,14 @@ pub trait Items: Send + Sync + 'static {
 }
 
 pub struct Item {
-    pub text: String,
-    pub ttl: Expires,
+    pub record: Record,
     pub version: Option<NonZeroU64>,
 }
 
 impl Item {
     pub fn new(bytes: Vec<u8>, ttl: Option<i64>, cas: Option<u64>) -> Self {
-        // Another program's binary value is no state, yet something that a swap can expect.
-        let text = String::from_utf8(bytes).unwrap_or_else(|binary| format!("\0{}", binary.as_bytes().escape_ascii()));
         let ttl = ttl.and_then(|ttl| u64::try_from(ttl).ok()).map_or(Expires::NEVER, |ttl| ttl.max(1).into());
-        Self { text, ttl, version: cas.and_then(NonZeroU64::new) }
+        Self { record: Record::from_bytes(bytes, ttl), version: cas.and_then(NonZeroU64::new) }
     }
 }
 

@@ -64,7 +64,7 @@ impl<T: Items> Store for Memcached<T> {
 
     async fn get(&self, key: Key<'_>) -> Result<Option<Record>> {
         let item = within(self.call_timeout, self.items.read(&item_key(key))).await?;
-        Ok(item.map(|item| Record::new(item.text, item.ttl)))
+        Ok(item.map(|item| item.record))
     }
 
     async fn set(&self, key: Key<'_>, data: &str, expires: Expires) -> Result<()> {
@@ -84,7 +84,7 @@ impl<T: Items> Store for Memcached<T> {
         within(self.call_timeout, async {
             let Some(expected) = expected else { return write(Condition::Absent).await };
             // A write of the same text also changes the version, so a refusal alone is not yet a lost swap.
-            while let Some(item) = self.items.read(key).await?.filter(|item| item.text == expected) {
+            while let Some(item) = self.items.read(key).await?.filter(|item| item.record.text() == expected) {
                 let version = item.version.ok_or_else(|| Error::new("the server has CAS turned off (`-C`)"))?;
                 if write(Condition::Unchanged(version)).await? {
                     return Ok(true);

@@ -12,13 +12,13 @@ mod scan;
 mod sentinel;
 mod watch;
 
+use std::borrow::Cow;
 use std::sync::LazyLock;
 use std::time::Duration;
 
 pub use redis;
 use redis::aio::ConnectionManager;
 use redis::{Cmd, Script, Value};
-use sha1::{Digest, Sha1};
 use starch_plugin_api::{
     Capabilities, Configure, Error, Expires, Host, Key, Page, Record, Result, Seconds, Store, export_store, within,
 };
@@ -74,13 +74,13 @@ impl Store for Redis {
             ..0 => return Ok(None),
             left => Expires::remaining(Duration::from_millis(left.unsigned_abs())),
         };
-        Ok(bytes.map(|bytes| Record::new(text_of(bytes), ttl)))
+        Ok(bytes.map(|bytes| Record::from_bytes(bytes, ttl)))
     }
 
     async fn get_without_life(&self, key: Key<'_>) -> Result<Option<Record>> {
         let get = Request::Read(request::command(&["GET", key.as_str()]));
         match within(self.call_timeout, self.servers.run(key, &get)).await? {
-            Value::BulkString(bytes) => Ok(Some(Record::new(text_of(bytes), Expires::NEVER))),
+            Value::BulkString(bytes) => Ok(Some(Record::from_bytes(bytes, Expires::NEVER))),
             Value::Nil => Ok(None),
             _ => Err(Error::new("the server's reply is not a record")),
         }
@@ -98,9 +98,15 @@ impl Store for Redis {
         let data = within_size_limit(data)?;
         let command = match expected {
             None => set_command(key, data, expires).arg("NX").take(),
-            Some(expected) => request::command(&["EVALSHA", SWAP_SCRIPT.get_hash(), "1", key.as_str(), expected, data])
-                .arg(expires.as_secs())
-                .take(),
+            Some(expected) => {
+                let mut swap =
+                    request::command(&["EVALSHA", SWAP_SCRIPT.get_hash(), "1", key.as_str(), expected, data]);
+                swap.arg(expires.as_secs());
+                if let Cow::Owned(binary) = Record::bytes_of(expected) {
+                    swap.arg(binary);
+                }
+                swap
+            }
         };
         self.write(key, command).await
     }
@@ -123,11 +129,6 @@ fn within_size_limit(data: &str) -> Result<&str> {
         ..=MAX_BYTES => Ok(data),
         bytes => Err(Error::too_large(format_args!("a record of {bytes} bytes is over Redis's limit of 512 MiB"))),
     }
-}
-
-/// Another program's binary value reads as a NUL and its digest: no state, yet something that a swap can expect.
-fn text_of(bytes: Vec<u8>) -> String {
-    String::from_utf8(bytes).unwrap_or_else(|binary| format!("\0{}", hex::encode(Sha1::digest(binary.as_bytes()))))
 }
 
 export_store!("::Redis", Redis);

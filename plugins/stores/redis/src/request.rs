@@ -4,11 +4,11 @@ use redis::aio::ConnectionLike;
 use redis::{Arg, Cmd, ErrorKind, Pipeline, RedisError, RedisResult, ServerErrorKind, Value};
 use starch_plugin_api::Error;
 
-/// The script of a swap. It takes the key, and then the expected text, the new text and its seconds. The second
-/// comparison is for a binary value, which is read as a NUL and its digest.
+/// Takes the key; the expected text, the new text and its seconds; and the bytes that the expected text stands for, if
+/// it is that of a binary value.
 pub const SWAP: &str = "\
 local old = redis.call('GET', KEYS[1])
-if old ~= ARGV[1] and not (old and ARGV[1]:byte() == 0 and ARGV[1]:sub(2) == redis.sha1hex(old)) then return false end
+if old ~= ARGV[1] and old ~= ARGV[4] then return false end
 if ARGV[3] == '0' then return redis.call('SET', KEYS[1], ARGV[2]) end
 return redis.call('SET', KEYS[1], ARGV[2], 'EX', ARGV[3])";
 

@@ -20,7 +20,7 @@
 //! that the HTTP service and all middleware are built on.
 //!
 //! The features `tower`, `axum` and `actix` add middleware, which gives handlers a `Session`. The feature `service`
-//! adds `Server`.
+//! adds `Server`, and `tower-sessions` a store for that library.
 
 #[cfg(feature = "actix")]
 pub mod actix;
@@ -51,6 +51,8 @@ mod service;
 mod state;
 #[cfg(feature = "tower")]
 pub mod tower;
+#[cfg(feature = "tower-sessions")]
+pub mod tower_sessions;
 
 pub use error::{Error, Result};
 pub use factory::builder::Builder;

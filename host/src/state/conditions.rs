@@ -71,7 +71,7 @@ impl State {
         self.write_or_drop(Create).await.map_err(|error| if error == Error::Gone { Error::Conflict } else { error })
     }
 
-    pub(super) fn is_vacant(&self) -> bool {
+    pub(crate) fn is_vacant(&self) -> bool {
         matches!(self.status, Status::New | Status::Absent(None) | Status::Replaced) && !self.is_deleted()
     }
 

@@ -149,3 +149,19 @@ impl Draft<'_> {
         self.0.edits.replaces = self.0.edits.replaces.max(Replaces::AppKeys);
     }
 }
+
+/// What the store for tower-sessions keeps beside the app's keys.
+#[cfg(feature = "tower-sessions")]
+impl Draft<'_> {
+    pub(crate) fn get_reserved<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
+        self.0.json(key).map(|json| decode(Some(key), json)).transpose()
+    }
+
+    pub(crate) fn insert_reserved(&mut self, key: &str, value: impl Serialize) -> Result<()> {
+        encode(key, value).map(|json| _ = self.0.edits.put(self.0.status.snapshot(), key, Some(json)))
+    }
+
+    pub(crate) fn set_expires(&mut self, expires: starch_plugin_api::Expires) {
+        self.0.put_expires(expires);
+    }
+}

@@ -52,6 +52,7 @@ impl State {
         let key = self.manager.key(self.stored_id());
         let remembered = self.manager.options().revoke_for.as_secs();
         let mut expected = self.status.snapshot().map(|known| known.record().clone());
+        let mut newest = None;
         for tries in 1.. {
             let text = expected.as_ref().filter(|_| tries <= CONDITIONAL_REMOVALS).map(|record| record.stored());
             let reply =
@@ -61,10 +62,14 @@ impl State {
             }
             expected = None;
             match self.fetch().await {
-                Ok(Found::Live(newer)) => expected = Some(newer.into_record()),
+                Ok(Found::Live(newer)) => expected = Some(newest.insert(newer).record().clone()),
                 Ok(Found::Revoked(_)) => self.status.end(),
                 _ => {}
             }
+        }
+        // The data that can still be read is then the data that was removed.
+        if let Some(removed) = newest.filter(|_| !self.is_gone()) {
+            self.status = Status::Stored(removed);
         }
         self.last_write = LastWrite::Deleted;
         Ok(())

@@ -20,7 +20,7 @@ const LAYERS: [&str; 16] = [
     "state",
     "cycle",
     "middleware",
-    "tower actix service",
+    "tower actix service tower_sessions",
     "axum",
     "factory",
     "blocking",

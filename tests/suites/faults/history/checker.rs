@@ -28,6 +28,16 @@ pub enum Fault {
     /// One id was replaced twice.
     Forked,
     ForeignData,
+    /// Two writes were accepted that expected the same value, which only one can have found.
+    ExpectIgnored,
+    /// A lock was given out while it was held.
+    TwoHolders,
+    /// An `expect` that held, a lock that was free or its holder's release was refused.
+    WronglyRefused,
+    /// A replaced id got no grace.
+    NoGrace,
+    /// An id got the grace although nobody had tried to replace it.
+    FalseGrace,
 }
 
 #[derive(Default)]
@@ -51,6 +61,17 @@ pub fn check(history: &[Operation], reads: Reads) -> Verdict {
     }
     for (at, operation) in history.iter().enumerate() {
         verdict.check_id(history, at);
+        verdict.check_exclusion(history, at);
+        let is_wrongly_refused = operation.outcome == Outcome::Unmet && !may_be_unmet(history, at);
+        // These answers come from a read alone, so a cache that lags can cause them.
+        for (fault, by) in
+            grace_fault(history, at).into_iter().chain(is_wrongly_refused.then_some((Fault::WronglyRefused, at)))
+        {
+            match reads {
+                Reads::MayLag => verdict.lagged.extend([at]),
+                _ => verdict.faults.push((fault, at, by)),
+            }
+        }
         if let Some(view) = &operation.view {
             let may_lag = reads == Reads::MayLag && !matches!(operation.action, Action::Add(_));
             verdict.check_view(history, at, view, may_lag, &first_seen);
@@ -59,13 +80,64 @@ pub fn check(history: &[Operation], reads: Reads) -> Verdict {
     verdict
 }
 
+/// Whether what the other clients did can explain why the operation's condition failed.
+fn may_be_unmet(history: &[Operation], at: usize) -> bool {
+    let operation = &history[at];
+    let is_released = |ticket| history.iter().any(|it| it.action == Action::Release(ticket) && it.precedes(operation));
+    history.iter().filter(|other| other.may_affect(operation)).any(|other| match (operation.action, other.action) {
+        (Action::Swap(_, expected), Action::Swap(_, replaced)) => expected == replaced,
+        (Action::Acquire(_), Action::Acquire(holder)) => !is_released(holder),
+        (Action::Release(ours), Action::Release(theirs)) => ours == theirs,
+        _ => false,
+    })
+}
+
+/// The fault in the operation's grace, and the position of what it is about. A grace lasts for the whole run.
+fn grace_fault(history: &[Operation], at: usize) -> Option<(Fault, usize)> {
+    let operation = &history[at];
+    let is_reset = |it: &Operation| it.id == operation.id && matches!(it.action, Action::Reset(_));
+    let mut resets = history.iter().enumerate().filter(|(by, other)| *by != at && is_reset(other));
+    match (operation.action, operation.outcome) {
+        (Action::Read | Action::Reset(_), Outcome::Gone) => {
+            resets.find(|(_, reset)| reset.precedes(operation)).map(|(by, _)| (Fault::NoGrace, by))
+        }
+        (_, Outcome::Replaced) if !resets.any(|(_, reset)| reset.start < operation.end) => {
+            Some((Fault::FalseGrace, at))
+        }
+        _ => None,
+    }
+}
+
 impl Verdict {
+    /// Looks for an earlier success that rules this one out.
+    fn check_exclusion(&mut self, history: &[Operation], at: usize) {
+        let operation = &history[at];
+        let may_free = |ticket, next: &Operation| {
+            history.iter().any(|release| release.action == Action::Release(ticket) && release.may_affect(next))
+        };
+        for (by, other) in history[..at].iter().enumerate() {
+            let fault = match (operation.action, other.action) {
+                _ if !operation.is_acknowledged() || !other.is_acknowledged() => continue,
+                (Action::Swap(_, ours), Action::Swap(_, theirs)) if ours == theirs => Fault::ExpectIgnored,
+                (Action::Acquire(ours), Action::Acquire(theirs))
+                    if !may_free(theirs, operation) && !may_free(ours, other) =>
+                {
+                    Fault::TwoHolders
+                }
+                _ => continue,
+            };
+            self.faults.push((fault, at, by));
+        }
+    }
+
     fn check_id(&mut self, history: &[Operation], at: usize) {
         let operation = &history[at];
         let mut endings = history.iter().enumerate().filter(|(by, other)| *by != at && other.ends_id(operation.id));
         let is_reset = |it: &Operation| it.is_acknowledged() && matches!(it.action, Action::Reset(_));
         let found = match operation.outcome {
-            Outcome::Gone if !endings.any(|(_, ending)| ending.may_affect(operation)) => Some((Fault::Vanished, at)),
+            Outcome::Gone | Outcome::Replaced if !endings.any(|(_, ending)| ending.may_affect(operation)) => {
+                Some((Fault::Vanished, at))
+            }
             Outcome::Acknowledged if operation.action != Action::Logout => endings.find_map(|(by, ending)| {
                 let revived = ending.precedes(operation).then_some((Fault::Revived, by));
                 revived.or((is_reset(ending) && is_reset(operation)).then_some((Fault::Forked, by)))
@@ -135,7 +207,7 @@ mod tests {
     #[test]
     fn the_checker_names_each_kind_of_fault() {
         let (ok, none): (_, &[_]) = (Acknowledged, &[]);
-        let cases: [(Fault, &[Step]); 10] = [
+        let cases: [(Fault, &[Step]); 21] = [
             (LostWrite, &[(Set(0), ok, none), (Read, ok, none)]),
             (LostWrite, &[(Set(0), ok, none), (Unset(0), ok, none), (Read, ok, &[(0, 1)])]),
             (LostWrite, &[(Set(0), Unknown, none), (Read, ok, &[(0, 1)]), (Read, ok, none)]),
@@ -146,6 +218,17 @@ mod tests {
             (Revived, &[(Reset(0), ok, none), (Set(1), ok, none)]),
             (Vanished, &[(Logout, Refused, none), (Read, Gone, none)]),
             (ForeignData, &[(Read, ok, &[(9, 1)])]),
+            (Revived, &[(Logout, ok, none), (Touch, ok, none)]),
+            (LostWrite, &[(Swap(0, None), ok, none), (Touch, ok, none), (Read, ok, none)]),
+            (Phantom, &[(Swap(0, None), ok, none), (Swap(1, None), Unmet, none), (Read, ok, &[(0, 1), (1, 1)])]),
+            (ExpectIgnored, &[(Swap(0, None), ok, none), (Swap(1, None), ok, none)]),
+            (WronglyRefused, &[(Swap(0, None), ok, none), (Swap(1, Some(0)), Unmet, none)]),
+            (TwoHolders, &[(Acquire(0), ok, none), (Acquire(1), ok, none), (Release(0), ok, none)]),
+            (WronglyRefused, &[(Acquire(0), ok, none), (Release(0), ok, none), (Acquire(1), Unmet, none)]),
+            (WronglyRefused, &[(Acquire(0), ok, none), (Release(0), Unmet, none)]),
+            (NoGrace, &[(Reset(0), ok, none), (Read, Gone, none)]),
+            (NoGrace, &[(Reset(0), ok, none), (Reset(1), Gone, none)]),
+            (FalseGrace, &[(Logout, ok, none), (Read, Replaced, none)]),
         ];
         for (fault, steps) in cases {
             assert_eq!(faults(&one_by_one(steps)), [fault].into(), "{steps:?}");
@@ -160,6 +243,12 @@ mod tests {
         let history = one_by_one(&[
             (Set(0), Unknown, &[]),
             (Add(1), Unknown, &[]),
+            (Swap(2, None), Unknown, &[]),
+            (Swap(3, None), Unmet, &[]),
+            (Acquire(4), Acknowledged, &[]),
+            (Release(4), Unknown, &[]),
+            (Acquire(5), Unmet, &[]),
+            (Acquire(6), Acknowledged, &[]),
             (Read, Acknowledged, &[]),
             (Logout, Unknown, &[]),
             (Read, Acknowledged, &[(0, 1)]),

@@ -1,6 +1,7 @@
 //! The store of a run, and the ways to break it.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
 use starch_tests::servers::postgres::Postgres;
@@ -8,7 +9,7 @@ use starch_tests::servers::redis::Redis;
 use starch_tests::{Sandbox, Service, Signal};
 
 use super::clients::Traffic;
-use crate::setup::{SQLITE, lock_database, sandbox};
+use crate::setup::{SQLITE, lock_database, with_plugins};
 
 #[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
 pub enum Blow {
@@ -58,7 +59,7 @@ pub struct Deployment<'a> {
 
 impl<'a> Deployment<'a> {
     pub fn start(servers: Servers, options: &str, traffic: &'a Traffic) -> Self {
-        let sandbox = sandbox(&servers.store(), &format!("expires = 0\n{options}"));
+        let sandbox = with_plugins(&["::Lock"], &servers.store(), &format!("expires = 0\n{options}"));
         let services = traffic.processes.iter().map(|_| None).collect();
         let mut deployment = Self { services, servers, sandbox, traffic, blows: BTreeMap::new() };
         deployment.start_missing();
@@ -75,10 +76,16 @@ impl<'a> Deployment<'a> {
     fn kill(&mut self, victim: usize) {
         let mut client = self.traffic.processes[victim].write().unwrap();
         let service = self.services[victim].take().unwrap();
-        assert!(!service.process.output().contains("panicked"), "{}", service.process.output());
+        let log = service.process.output();
+        assert!(!log.contains("panicked"), "{log}");
+        self.traffic.unread_graces.fetch_add(log.matches("could not tell whether an id").count(), SeqCst);
         // Dropping a process sends it SIGKILL.
         drop(service);
         *client = None;
+    }
+
+    pub fn kill_all(&mut self) {
+        (0..self.services.len()).for_each(|victim| self.kill(victim));
     }
 
     /// Breaks something, and mends it.
@@ -87,7 +94,7 @@ impl<'a> Deployment<'a> {
         let is_long = earlier.is_multiple_of(2);
         match blow {
             Blow::KillOne => self.kill(earlier % self.services.len()),
-            Blow::KillAll => (0..self.services.len()).for_each(|victim| self.kill(victim)),
+            Blow::KillAll => self.kill_all(),
             Blow::PauseOne => {
                 let process = &self.services[earlier % self.services.len()].as_ref().unwrap().process;
                 process.signal(Signal::Stop);

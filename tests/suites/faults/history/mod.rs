@@ -5,6 +5,7 @@ mod checker;
 mod clients;
 mod deployment;
 mod record;
+mod session;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -12,6 +13,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::time::Instant;
 
 use fastrand::Rng;
+use serde_json::json;
 use starch_tests::servers::postgres::Postgres;
 use starch_tests::servers::redis::Redis;
 use starch_tests::wait_until;
@@ -27,12 +29,17 @@ const CLIENTS: u64 = 12;
 const ANSWERS_BETWEEN_BLOWS: usize = 300;
 const MOST_OPERATIONS_OF_A_CLIENT: usize = 100_000;
 
-/// Every marker has to last until the end of the longest run, when each old id is tried again.
-const MARKERS: &str = "revoke_for = '24h'";
+/// Every marker and every grace has to last until the end of the longest run, when each old id is tried again.
+const MARKERS: &str = "revoke_for = '24h'\nreplace_grace = '24h'";
 
 /// Runs the clients until each of `blows` was struck `scale()` times, in a random order.
 fn run(servers: Servers, options: &str, blows: &[Blow]) -> Traffic {
-    let (traffic, mut rng, started) = (Traffic::default(), Rng::with_seed(seed()), Instant::now());
+    run_with(Traffic::default(), servers, options, blows)
+}
+
+fn run_with(traffic: Traffic, servers: Servers, options: &str, blows: &[Blow]) -> Traffic {
+    let mut rng = Rng::with_seed(seed());
+    let started = Instant::now();
     let mut deployment = Deployment::start(servers, options, &traffic);
     let mut plan = blows.repeat(scale());
     rng.shuffle(&mut plan);
@@ -56,13 +63,16 @@ fn run(servers: Servers, options: &str, blows: &[Blow]) -> Traffic {
     });
     traffic.look_at_everything(&mut rng);
     println!("seed {}, {} s, faults {:?}", seed(), started.elapsed().as_secs(), deployment.blows);
+    deployment.kill_all();
     drop(deployment);
     traffic
 }
 
 /// Prints the figures of a run, and the first faults in full.
 fn judge(traffic: &Traffic, reads: Reads) -> BTreeSet<Fault> {
-    let (mut faults, mut operations, mut checked, mut lagged, mut lost) = (Vec::new(), Vec::new(), 0, 0, 0);
+    let mut faults = Vec::new();
+    let mut operations = Vec::new();
+    let (mut checked, mut lagged, mut lost) = (0, 0, 0);
     for session in traffic.sessions.lock().unwrap().iter() {
         let history = &session.lock().unwrap().history;
         let verdict = check(history, reads);
@@ -80,17 +90,30 @@ fn judge(traffic: &Traffic, reads: Reads) -> BTreeSet<Fault> {
     let done = |wanted: fn(&Action) -> bool| {
         operations.iter().filter(|(action, outcome)| wanted(action) && *outcome == Outcome::Acknowledged).count()
     };
-    let writes = done(|action| !matches!(action, Action::Read | Action::Logout));
+    let writes = done(|it| {
+        matches!(it, Action::Set(_) | Action::Unset(_) | Action::Add(_) | Action::Swap(..) | Action::Reset(_))
+    });
     let (resets, logouts) = (done(|it| matches!(it, Action::Reset(_))), done(|it| *it == Action::Logout));
-    let unknown = operations.iter().filter(|(_, outcome)| *outcome == Outcome::Unknown).count();
+    let ended = |wanted: Outcome| operations.iter().filter(|(_, outcome)| *outcome == wanted).count();
+    let unknown = ended(Outcome::Unknown);
     println!(
         "{} operations, {unknown} of unknown outcome; acknowledged: {writes} writes ({checked} checked by a later \
          answer, {resets} with a new id), {logouts} logouts; {lagged} lagging reads, {lost} writes lost",
         operations.len()
     );
+    let swaps = done(|it| matches!(it, Action::Swap(..)));
+    let touches = done(|it| *it == Action::Touch);
+    let locks = done(|it| matches!(it, Action::Acquire(_)));
+    let unmet = ended(Outcome::Unmet);
+    let graces = ended(Outcome::Replaced);
+    println!("{swaps} writes with expect, {touches} touches, {locks} locks; {unmet} refused; {graces} in the grace");
     assert_eq!(*traffic.surprises.lock().unwrap(), [""; 0]);
-    assert!(checked * 2 > writes && resets > 0 && logouts > 0, "the run shows too little");
-    faults.into_iter().collect()
+    let has_all_kinds = ![resets, logouts, swaps, touches, locks, unmet].contains(&0);
+    assert!(checked * 2 > writes && has_all_kinds, "the run shows too little");
+    let missed = faults.iter().filter(|fault| **fault == Fault::NoGrace).count();
+    let excused = traffic.unread_graces.load(SeqCst);
+    println!("{missed} graces missed, {excused} logged as unreadable");
+    faults.into_iter().filter(|fault| *fault != Fault::NoGrace || missed > excused).collect()
 }
 
 /// Asks for no password, since a debug build would spend most of the run hashing it for new connections.
@@ -144,11 +167,35 @@ fn a_cache_that_fails_loses_no_write_and_undoes_no_logout() {
 #[test]
 fn the_checker_finds_lost_writes_when_conflicts_overwrite() {
     let traffic = run(sqlite(), &format!("{MARKERS}\non_conflict = 'overwrite'"), &[PauseOne; 4]);
-    assert_eq!(judge(&traffic, Reads::Monotonic), [Fault::LostWrite].into());
+    // To the checker, a register or a lock that was overwritten looks like these.
+    let side_effects = [Fault::ExpectIgnored, Fault::TwoHolders, Fault::WronglyRefused].into();
+    assert_eq!(&judge(&traffic, Reads::Monotonic) - &side_effects, [Fault::LostWrite].into());
 }
 
 #[test]
 fn the_checker_finds_revived_ids_when_logouts_leave_no_marker() {
     let traffic = run(sqlite(), "revoke_for = 0", &[PauseOne; 4]);
     assert!(judge(&traffic, Reads::Monotonic).contains(&Fault::Revived));
+}
+
+#[test]
+fn the_checker_finds_faults_planted_in_add_expect_touch_locks_and_the_grace() {
+    let traffic = Traffic::with_fault(|request| {
+        let request = request.as_object_mut().unwrap();
+        request.remove("expect");
+        for amount in request.get_mut("add").into_iter().flat_map(|add| add.as_object_mut().unwrap().values_mut()) {
+            *amount = json!(amount.as_u64().unwrap() * 2);
+        }
+        if let Some(seconds) = request.get_mut("args").and_then(|args| args.get_mut("seconds")) {
+            *seconds = json!(0.001);
+        }
+        if request.contains_key("touch") {
+            request.insert("unset".into(), json!(["c0"]));
+        }
+    });
+    let traffic = run_with(traffic, sqlite(), "revoke_for = '24h'\nreplace_grace = 0", &[PauseOne; 3]);
+    let found = judge(&traffic, Reads::Monotonic);
+    for fault in [Fault::ExpectIgnored, Fault::AppliedTwice, Fault::TwoHolders, Fault::LostWrite, Fault::NoGrace] {
+        assert!(found.contains(&fault), "{fault:?} is not among {found:?}");
+    }
 }

@@ -14,7 +14,15 @@ pub enum Action {
     Set(Ticket),
     /// Removes the key of an acknowledged `Set`.
     Unset(Ticket),
+    /// Adds to a counter, with a plugin's method or with `add`.
     Add(Ticket),
+    /// Sets a key and puts its ticket in the register, with an `expect` that the register has the second one.
+    Swap(Ticket, Option<Ticket>),
+    Touch,
+    /// Asks for the session's one lock, which does not lapse during a run.
+    Acquire(Ticket),
+    /// Releases the lock of an acknowledged `Acquire`.
+    Release(Ticket),
     /// Sets a key and changes the id, as a login does.
     Reset(Ticket),
     Logout,
@@ -25,10 +33,21 @@ pub enum Outcome {
     Acknowledged,
     /// It was not sent, or the service said that nothing was written.
     Refused,
+    /// Refused, because the register or the lock was not as the action needs it.
+    Unmet,
     /// Refused, because the id opens no session.
     Gone,
+    /// The id is in the grace after a change of id. A read gets an empty session, and a `Reset` starts one.
+    Replaced,
     /// The store failed or no answer came. It may take effect once, at any later time.
     Unknown,
+}
+
+impl Outcome {
+    /// Whether the service reached its store, and answered from what that holds.
+    pub fn is_definite(self) -> bool {
+        !matches!(self, Self::Refused | Self::Unknown)
+    }
 }
 
 /// How much of the data an answer tells of.
@@ -61,7 +80,10 @@ impl View {
         match (action, self.scope) {
             (Action::Add(ticket), Scope::Counter(counter)) => (ticket / DIGITS == counter).then_some(ticket),
             (Action::Set(ticket), Scope::Key(key)) => (ticket == key).then_some(ticket),
-            (Action::Set(ticket) | Action::Add(ticket) | Action::Reset(ticket), Scope::All) => Some(ticket),
+            (
+                Action::Set(ticket) | Action::Add(ticket) | Action::Reset(ticket) | Action::Swap(ticket, _),
+                Scope::All,
+            ) => Some(ticket),
             _ => None,
         }
     }

@@ -19,7 +19,7 @@ async fn with_clock(options: &str) -> (Manager, Arc<AtomicU64>) {
     let clock = Arc::<AtomicU64>::default();
     let elapsed = clock.clone();
     let builder = Manager::builder().clock(move || UNIX_EPOCH + Duration::from_secs(START + elapsed.load(SeqCst)));
-    (builder.toml(format!("{CONFIG}\n{options}")).build().await.unwrap(), clock)
+    (builder.toml(&format!("{CONFIG}\n{options}")).build().await.unwrap(), clock)
 }
 
 /// A browser whose session, with `steps` done to it, is in `old`, and that now visits an app on `new`.

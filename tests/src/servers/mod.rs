@@ -4,6 +4,7 @@ mod daemon;
 pub mod dynalite;
 pub mod memcached;
 pub mod mysql;
+pub mod nginx;
 pub mod postgres;
 pub mod redis;
 

@@ -3,6 +3,7 @@
 use std::ops::Deref;
 
 use serde_json::{Value, json};
+use starch_tests::servers::nginx::Nginx;
 use starch_tests::{Browser, Sandbox, Service, build_dir, repository, wait_until};
 
 struct Books {
@@ -21,7 +22,9 @@ impl Deref for Books {
 
 impl Books {
     fn start() -> Self {
-        let home = Sandbox::new(&std::fs::read_to_string(repository().join("examples/books/starch.toml")).unwrap());
+        let config = std::fs::read_to_string(repository().join("examples/books/starch.toml")).unwrap();
+        // A longer grace, so that no test depends on the machine's speed.
+        let home = Sandbox::new(&format!("replace_grace = 600\n{config}"));
         let mut command = home.command_of(&build_dir().join("books"));
         let site = Service::start(command.env("BOOKS_DIR", home.path("")).env("BOOKS_LISTEN", "127.0.0.1:0"));
         Self { browser: Browser::start(), site, _home: home }
@@ -153,4 +156,51 @@ fn an_admin_deletes_once_and_logs_out_everywhere() {
     books.log_in("admin", "mypass");
     books.follow("#logout");
     assert_eq!((books.text(".message"), books.count("#user")), ("You are logged out.".into(), json!(0)));
+}
+
+#[test]
+fn behind_a_cache_a_login_outlasts_a_late_page_and_a_double_click_and_stays_private() {
+    let books = Books::start();
+    let nginx = Nginx::before(&books.site.url);
+    let visit = |path: &str| books.go(&format!("{}{path}", nginx.url));
+    let id = || books.cookies()[0]["value"].as_str().unwrap().to_owned();
+    let post_login =
+        "fetch('/login', {method: 'POST', body: new URLSearchParams({username: 'reader', password: 'mypass'})})";
+    let is_logged_in_and_out = || {
+        visit("/");
+        assert_eq!(books.text("#user"), "reader");
+        books.follow("#logout");
+        visit("/login");
+    };
+
+    // The guard's redirect starts a session, and says nothing of caching.
+    visit("/sessions");
+    let anns_first_page = books.url();
+    let anns_id = id();
+    books.command("/goog/cdp/execute", json!({"cmd": "Storage.clearCookies", "params": {}}));
+    visit("/sessions");
+    assert!(id() != anns_id && books.url() != anns_first_page);
+    let cached = "return fetch('/style.css', {cache: 'reload'}).then((style) => style.headers.get('x-cache'))";
+    assert_eq!(books.script(cached), "HIT");
+
+    // Every page writes a form token to the session.
+    books.script("window.late = fetch('/held/')");
+    let late = nginx.held();
+    books.script(&format!("return {post_login}.then(() => {{}})"));
+    late.release();
+    assert_eq!(books.script("return window.late.then((late) => late.status)"), 200);
+    is_logged_in_and_out();
+
+    // At a second click, a browser drops the answer to the first, with its cookie.
+    let form = books.script("return new URLSearchParams(new FormData(document.querySelector('main form'))).toString()");
+    let form = form.as_str().unwrap().replace("username=&password=", "username=reader&password=mypass");
+    let before = format!("books={}", id());
+    let headers = [("cookie", &*before), ("content-type", "application/x-www-form-urlencoded")];
+    books.site.send("POST", "/login", &headers, form.as_bytes()).unwrap();
+    books.log_in("reader", "mypass");
+    is_logged_in_and_out();
+
+    let both = format!("return Promise.all([{post_login}, {post_login}]).then((all) => all.map((one) => one.status))");
+    assert_eq!(books.script(&both), json!([200, 200]));
+    is_logged_in_and_out();
 }

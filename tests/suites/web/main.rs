@@ -13,6 +13,7 @@ macro_rules! on_both {
 }
 
 mod app;
+mod behind_nginx;
 mod browser;
 mod carriers;
 mod docs;

@@ -16,6 +16,9 @@ pub fn record_name(space: &str, subject: &str) -> String {
     name
 }
 
+/// A window that was withdrawn. Removing it would take two steps, and the second could hit another opener's record.
+const WITHDRAWN: &str = r#"{"until":0,"by":0}"#;
+
 #[derive(Deserialize, Serialize)]
 struct Contents {
     /// The epoch millisecond at which it closes.
@@ -56,7 +59,14 @@ impl<'a> Window<'a> {
         let text = serde_json::json!(Contents { until: self.in_millis(length), by: fastrand::u32(..) }).to_string();
         // Stores count in whole seconds, and may round down.
         let ttl = Expires::from_secs(length.as_secs().saturating_add(2));
-        match pipeline.call_strictly(StoreCall::swap(key.as_key(), None, &text, ttl)).await? {
+        let mut reply = pipeline.call_strictly(StoreCall::swap(key.as_key(), None, &text, ttl)).await?;
+        if matches!(reply, Reply::Conflict)
+            && let Reply::Found(old) = pipeline.call_strictly(StoreCall::get(key.as_key())).await?
+            && old.text() == WITHDRAWN
+        {
+            reply = pipeline.call_strictly(StoreCall::swap(key.as_key(), Some(old.stored()), &text, ttl)).await?;
+        }
+        match reply {
             Reply::Conflict => _ = pipeline.call_strictly(StoreCall::set(key.as_key(), &text, ttl)).await?,
             Reply::Stored(stored) => self.own_text = Some(stored),
             _ => self.own_text = Some(text),
@@ -66,15 +76,14 @@ impl<'a> Window<'a> {
 
     /// Takes back an [`open`](Self::open), unless somebody else has opened the window too.
     pub async fn withdraw(&self) -> Result<()> {
-        if self.own_text.is_some() { self.remove(self.own_text.as_deref()).await } else { Ok(()) }
+        let Some(own_text) = &self.own_text else { return Ok(()) };
+        let key = self.manager.pipeline().namespace.key(&self.name);
+        let withdraw = StoreCall::swap(key.as_key(), Some(own_text), WITHDRAWN, Expires::from_secs(2));
+        self.manager.pipeline().call_strictly(withdraw).await.map(drop)
     }
 
     pub async fn close(&self) -> Result<()> {
-        self.remove(None).await
-    }
-
-    async fn remove(&self, expected: Option<&str>) -> Result<()> {
         let key = self.manager.pipeline().namespace.key(&self.name);
-        self.manager.pipeline().call_strictly(StoreCall::remove(key.as_key(), expected)).await.map(drop)
+        self.manager.pipeline().call_strictly(StoreCall::remove(key.as_key(), None)).await.map(drop)
     }
 }

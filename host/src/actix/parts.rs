@@ -26,6 +26,10 @@ impl Headers for HeaderMap {
         self.get_all(name).map(HeaderValue::as_bytes)
     }
 
+    fn names(&self) -> impl Iterator<Item = &str> {
+        self.keys().map(HeaderName::as_str)
+    }
+
     fn put(&mut self, name: HeaderName, value: HeaderValue, replaces: bool) {
         if replaces { _ = self.insert(name, value) } else { self.append(name, value) }
     }

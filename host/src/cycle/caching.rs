@@ -7,6 +7,11 @@ use super::parts::ResponseParts;
 const OVERRIDES: [(&str, &str); 3] =
     [("cdn-cache-control", "no-store"), ("surrogate-control", "no-store"), ("x-accel-expires", "0")];
 
+/// Whether the response has any header that this module reads. Most have none.
+fn speaks_to_caches(response: &impl ResponseParts) -> bool {
+    response.has_any_header(&["cache-control", OVERRIDES[0].0, OVERRIDES[1].0, OVERRIDES[2].0])
+}
+
 /// The directives of all `Cache-Control` headers. A comma within quotes does not end one.
 fn directives(response: &impl ResponseParts) -> Vec<String> {
     let mut directives = Vec::new();
@@ -38,6 +43,9 @@ fn is_overridden(response: &impl ResponseParts, (name, closed): (&str, &str)) ->
 
 /// Whether the app wants a shared cache to keep the response.
 pub fn invites_shared_cache(response: &impl ResponseParts) -> bool {
+    if !speaks_to_caches(response) {
+        return false;
+    }
     let directives = directives(response);
     let has_age = |directive: &str| directive.bytes().any(|byte| matches!(byte, b'1'..=b'9'));
     let invites = |it: &String| is_named(it, &["public"]) || (is_named(it, &["max-age", "s-maxage"]) && has_age(it));
@@ -47,11 +55,12 @@ pub fn invites_shared_cache(response: &impl ResponseParts) -> bool {
 
 /// Forbids shared caches to keep the response, and leaves what it says to the browser.
 pub fn make_private(response: &mut impl ResponseParts) {
+    if !speaks_to_caches(response) {
+        return response.add_header("Cache-Control", "private");
+    }
     let mut directives = directives(response);
     let is_shared = |directive: &str| is_named(directive, &["public", "s-maxage"]);
-    if directives.is_empty() {
-        response.set_header("Cache-Control", "private");
-    } else if directives.iter().any(|it| is_shared(it)) || !directives.iter().any(|it| forbids_sharing(it)) {
+    if directives.iter().any(|it| is_shared(it)) || !directives.iter().any(|it| forbids_sharing(it)) {
         directives.retain(|directive| !is_shared(directive) && !is_named(directive, &["private"]));
         directives.insert(0, "private".into());
         response.set_header("Cache-Control", &directives.join(", "));

@@ -89,6 +89,7 @@ impl Manager {
     /// # Errors
     ///
     /// [`Error::Plugin`] if a plugin fails.
+    #[inline]
     pub fn visit(&self, request: &impl RequestParts) -> Result<Visit> {
         let mut visit = Visit::new(self);
         visit.ids.search(self, request).map(|()| visit)
@@ -137,6 +138,7 @@ fn fresh_state(manager: &Manager, is_replaced: bool) -> Result<Box<State>> {
 }
 
 impl Visit {
+    #[inline]
     pub(crate) fn new(manager: &Manager) -> Self {
         Self {
             manager: manager.clone(),
@@ -212,6 +214,7 @@ impl Visit {
     }
 
     /// Whether [`finish`](Self::finish) might call the store or a state's hooks.
+    #[inline]
     pub fn may_save(&self) -> bool {
         self.state.as_deref().is_some_and(|state| {
             state.is_dirty()
@@ -235,11 +238,13 @@ impl Visit {
     }
 
     /// Whether the state has changes that are not in the store.
+    #[inline]
     pub(crate) fn has_changes(&self) -> bool {
         self.state.as_deref().is_some_and(State::has_changes)
     }
 
     /// Whether the last save had changes or a new id for a state that was gone.
+    #[inline]
     pub(crate) fn has_lost_write(&self) -> bool {
         let has_new_id = || self.state.as_deref().is_some_and(|state| state.id() != state.stored_id());
         self.saved == Saved::Gone && (self.has_changes() || has_new_id())

@@ -22,6 +22,12 @@ pub trait ResponseParts: Send + Sync {
     /// The value at `index` among those of the header `name`, which is in lower case.
     fn header(&self, name: &str, index: usize) -> Option<&[u8]>;
 
+    /// Whether the response has a header with any of `names`, which are in lower case. An adapter that can go through its
+    /// headers once may do that instead.
+    fn has_any_header(&self, names: &[&str]) -> bool {
+        names.iter().any(|name| self.header(name, 0).is_some())
+    }
+
     /// Adds a header beside any of the same name.
     fn add_header(&mut self, name: &str, value: &str);
 

@@ -85,6 +85,7 @@ impl Visit {
     }
 
     /// A state counts as stored even under the id that a failed request meant to replace.
+    #[inline]
     fn standing(&self, state: &State) -> Standing {
         let is_carried = self.ids.iter().any(|id| id == state.stored_id());
         match (state.was_written(), is_carried) {

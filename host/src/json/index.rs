@@ -33,10 +33,12 @@ pub struct Member<'a> {
 }
 
 impl Entry {
+    #[inline]
     fn key<'a>(&'a self, text: &'a str) -> &'a str {
         self.decoded.as_deref().unwrap_or_else(|| &text[self.span.key + 1..self.span.key_end - 1])
     }
 
+    #[inline]
     fn has_key(&self, text: &str, key: &str) -> bool {
         match &self.decoded {
             Some(decoded) => **decoded == *key,
@@ -46,6 +48,12 @@ impl Entry {
             }
         }
     }
+}
+
+/// Apart from its caller, so that the usual search of a few members stays small enough to inline.
+#[inline(never)]
+fn hashed_position(positions: &HashMap<Box<str>, usize>, key: &str) -> Option<usize> {
+    positions.get(key).copied()
 }
 
 impl Index {
@@ -93,20 +101,23 @@ impl Index {
         Ok(())
     }
 
+    #[inline]
     fn position(&self, text: &str, key: &str) -> Option<usize> {
         match &self.positions {
-            Some(positions) => positions.get(key).copied(),
+            Some(positions) => hashed_position(positions, key),
             None => self.entries.iter().position(|entry| entry.has_key(text, key)),
         }
     }
 
     /// The JSON of the member `key`.
+    #[inline]
     pub fn get<'a>(&self, text: &'a str, key: &str) -> Option<&'a str> {
         let span = self.entries[self.position(text, key)?].span;
         Some(&text[span.value..span.end])
     }
 
     /// The members, in the order of the text.
+    #[inline]
     pub fn members<'a>(&'a self, text: &'a str) -> impl ExactSizeIterator<Item = Member<'a>> {
         self.entries.iter().map(move |entry| Member {
             key: entry.key(text),

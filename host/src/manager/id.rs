@@ -73,6 +73,7 @@ impl Manager {
     }
 
     /// `text` as an id, if it is a well-formed one.
+    #[inline]
     pub(crate) fn id_of(&self, text: &str) -> Option<StateId> {
         let is_id = is_well_formed(text) && self.0.id_pattern.as_ref().is_none_or(|pattern| pattern.is_match(text));
         is_id.then(|| StateId(ArrayString::from(text).map_or_else(|_| Text::Long(text.into()), Text::Short)))

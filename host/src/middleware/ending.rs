@@ -35,9 +35,7 @@ impl Session {
     pub(crate) async fn end(&self, response: &mut impl ResponseParts) -> Result<bool, Rejection> {
         let session = self.clone();
         let has_failed = response.status().is_some_and(|status| status >= 500);
-        // A request that has changed something is no mere renewal, and need not pay for a look at the headers.
-        let has_changes = self.0.visit.try_lock().is_some_and(|visit| visit.has_changes());
-        let holds_renewal = !has_changes && invites_shared_cache(response);
+        let holds_renewal = invites_shared_cache(response);
         let save = async move {
             let mut visit = session.0.visit.lock().await;
             // A handler that failed, or whose panic was caught, may have made half of its changes.

@@ -22,9 +22,12 @@ pub trait Headers: Send + Sync {
 
     fn named(&self, name: Self::Name) -> impl Iterator<Item = &[u8]>;
 
+    fn names(&self) -> impl Iterator<Item = &str>;
+
     /// Adds a header beside any of the same name, or in their place.
     fn put(&mut self, name: Self::Name, value: Self::Value, replaces: bool);
 
+    #[inline]
     fn name(name: &str) -> Option<Self::Name> {
         match name {
             "Set-Cookie" => Some(Self::SET_COOKIE),
@@ -34,17 +37,21 @@ pub trait Headers: Send + Sync {
         }
     }
 
+    #[inline]
     fn nth(&self, name: &str, index: usize) -> Option<&[u8]> {
         self.named(Self::name(name)?).nth(index)
     }
 
+    #[inline]
     fn put_text(&mut self, name: &str, value: &str, replaces: bool) {
         let value = match value {
             "Cookie" => Some(Self::VALUE_COOKIE),
             "private" => Some(Self::VALUE_PRIVATE),
             _ => value.parse().ok(),
         };
-        Self::name(name).zip(value).into_iter().for_each(|(name, value)| self.put(name, value, replaces));
+        if let (Some(name), Some(value)) = (Self::name(name), value) {
+            self.put(name, value, replaces);
+        }
     }
 }
 
@@ -83,6 +90,7 @@ impl<H: Headers, U: Target> RequestParts for Inbound<'_, H, U> {
 }
 
 /// Starts the cycle, and gives the URI that the app is to see if that is another. It is boxed, since few requests have one.
+#[inline]
 pub fn start_session<H: Headers, U: Target>(
     manager: &Manager,
     headers: &H,
@@ -114,6 +122,10 @@ impl<H: Headers> ResponseParts for Outbound<'_, H> {
 
     fn header(&self, name: &str, index: usize) -> Option<&[u8]> {
         self.1.nth(name, index)
+    }
+
+    fn has_any_header(&self, names: &[&str]) -> bool {
+        self.1.names().any(|name| names.contains(&name))
     }
 
     fn add_header(&mut self, name: &str, value: &str) {

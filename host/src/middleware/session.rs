@@ -45,6 +45,7 @@ use crate::state::lifetime::Meta;
 pub struct Session(pub(super) Arc<Shared>);
 
 impl Session {
+    #[inline]
     pub(crate) fn new(visit: Visit) -> Self {
         Self(Arc::new(Shared::new(visit)))
     }

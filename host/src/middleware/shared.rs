@@ -22,12 +22,14 @@ pub struct Shared {
 }
 
 impl Shared {
+    #[inline]
     pub fn new(visit: Visit) -> Self {
         let unset = AtomicBool::default;
         Self { visit: Mutex::new(visit), has_responded: unset(), had_changes: unset(), has_lost_write: unset() }
     }
 
     /// Notes that the response's headers are settled.
+    #[inline]
     pub fn settle(&self, visit: &Visit) {
         self.has_responded.store(true, Relaxed);
         self.had_changes.store(visit.has_changes(), Relaxed);

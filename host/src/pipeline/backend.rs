@@ -54,6 +54,7 @@ impl Backend {
         StoreHandle::from_parts(Handle::new(BackendObject(self.clone())), self.store.capabilities())
     }
 
+    #[inline]
     pub fn run<'a>(&'a self, call: StoreCall<'a>) -> Running<'a> {
         let timer = self.meter.as_ref().and_then(|meter| meter.start(call));
         let steps = match call.op() {

@@ -20,6 +20,7 @@ pub struct Hook {
 }
 
 impl Hook {
+    #[inline]
     pub fn ask(&self, message: Message<'_>, port: Port<'_>) -> Result<Answer> {
         self.object.ask(message, port).map_err(|error| self.explain(&error, ""))
     }

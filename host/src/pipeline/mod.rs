@@ -8,9 +8,10 @@ pub mod meter;
 pub mod parts;
 
 use std::fmt;
+use std::future::poll_fn;
+use std::pin::Pin;
 use std::sync::Arc;
 
-use futures_util::TryFutureExt;
 use futures_util::future::Either;
 use starch_plugin_api::{Key, Namespace, Reply, StoreCall, StoreHandle};
 
@@ -35,12 +36,23 @@ pub struct Pipeline {
 
 impl Pipeline {
     /// Calls the root store. A failure that a plugin swallowed is the reply `Unavailable`.
+    #[inline]
     pub fn call<'a>(&'a self, call: StoreCall<'a>) -> impl Future<Output = Result<Reply>> {
-        let reply = match &self.root.unwrapped {
+        let mut reply = match &self.root.unwrapped {
             Some(backend) => Either::Left(backend.run(call)),
             None => Either::Right(self.store.object().store(call)),
         };
-        reply.map_err(Error::of_store)
+        // A combinator here costs each call some hundred instructions.
+        poll_fn(
+            #[inline(always)]
+            move |context| {
+                match &mut reply {
+                    Either::Left(reply) => Pin::new(reply).poll(context),
+                    Either::Right(reply) => Pin::new(reply).poll(context),
+                }
+                .map_err(Error::of_store)
+            },
+        )
     }
 
     /// Calls the root store, and raises a failure even if a plugin swallowed it.

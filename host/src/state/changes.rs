@@ -18,6 +18,7 @@ impl Changes {
         self.entries.is_empty()
     }
 
+    #[inline]
     fn position(&self, key: &str) -> Option<usize> {
         if self.positions.is_empty() {
             self.entries.iter().position(|(known, _)| known == key)
@@ -26,6 +27,7 @@ impl Changes {
         }
     }
 
+    #[inline]
     pub fn get(&self, key: &str) -> Option<Option<&str>> {
         self.position(key).map(|position| self.entries[position].1.as_deref())
     }

@@ -60,15 +60,21 @@ impl Edits {
         self.changes.is_empty() && self.accepted.is_none()
     }
 
+    #[inline]
     fn accepted(&self, key: &str) -> Option<Option<&str>> {
         self.accepted.as_ref()?.get(key)
     }
 
+    #[inline]
     fn original<'a>(&'a self, base: Base<'a>, key: &str) -> Option<&'a str> {
         self.accepted(key).unwrap_or_else(|| base?.get(key))
     }
 
+    #[inline]
     pub fn get<'a>(&'a self, base: Base<'a>, key: &str) -> Option<&'a str> {
+        if self.is_empty() {
+            return base?.get(key);
+        }
         self.changes.get(key).unwrap_or_else(|| self.original(base, key))
     }
 

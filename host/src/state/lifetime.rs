@@ -175,6 +175,7 @@ impl State {
     }
 
     /// The seconds until it reaches `max_lifetime`, if there is one.
+    #[inline]
     pub(crate) fn lifetime_left(&self) -> Option<u64> {
         let lifetime = self.manager.options().max_lifetime?.duration()?.as_secs();
         let age = self.known_created().map_or(0, |created| self.manager.now().saturating_sub(created));

@@ -63,6 +63,7 @@ enum LastWrite {
 }
 
 impl State {
+    #[inline]
     pub(crate) fn new(manager: &Manager, id: StateId, owner: Owner, status: Status) -> Self {
         Self { manager: manager.clone(), id, owner, status, edits: Edits::default(), last_write: LastWrite::None }
     }
@@ -83,6 +84,7 @@ impl State {
     }
 
     /// Whether the store had it under its id when it was last read or written. False until it is loaded.
+    #[inline]
     pub fn in_store(&self) -> bool {
         matches!(self.status, Status::Stored(_)) && self.edits.old_id.is_none() && !self.is_deleted()
     }
@@ -128,6 +130,7 @@ impl State {
     }
 
     /// The JSON of any key, reserved or not.
+    #[inline]
     fn json(&self, key: &str) -> Option<&str> {
         self.edits.get(self.status.snapshot(), key)
     }

@@ -24,6 +24,7 @@ pub struct Settings {
 
 impl Snapshot {
     /// Gives the record back if it is not a JSON object.
+    #[inline]
     pub fn read(record: Record) -> Result<Self, Record> {
         match Index::new(record.text(), MAX_READ_DEPTH) {
             Ok(index) => Ok(Self { record, index: index.into(), written: None }),
@@ -44,10 +45,12 @@ impl Snapshot {
         self.record
     }
 
+    #[inline]
     fn index(&self) -> &Index {
         self.index.get_or_init(|| Index::new(self.record.text(), MAX_READ_DEPTH).unwrap_or_default())
     }
 
+    #[inline]
     pub fn get(&self, key: &str) -> Option<&str> {
         self.index().get(self.record.text(), key)
     }
@@ -56,6 +59,7 @@ impl Snapshot {
         self.get(key).and_then(seconds)
     }
 
+    #[inline]
     pub fn members(&self) -> impl Iterator<Item = Member<'_>> {
         self.index().members(self.record.text())
     }

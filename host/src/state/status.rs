@@ -142,6 +142,7 @@ impl Status {
     }
 
     /// What a save writes, for a state that its handle has not deleted. `is_empty` is asked only if it matters.
+    #[inline]
     pub fn write(&self, pending: Pending, owner: Owner, save_empty: bool, is_empty: impl Fn() -> bool) -> Write<'_> {
         let is_wanted = match (self, owner) {
             (Self::Gone(_), _) => return Write::Skip(Saved::Gone),

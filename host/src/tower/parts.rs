@@ -20,10 +20,16 @@ impl Headers for HeaderMap {
     const VALUE_COOKIE: HeaderValue = HeaderValue::from_static("Cookie");
     const VALUE_PRIVATE: HeaderValue = HeaderValue::from_static("private");
 
+    #[inline]
     fn named(&self, name: HeaderName) -> impl Iterator<Item = &[u8]> {
         self.get_all(name).into_iter().map(HeaderValue::as_bytes)
     }
 
+    fn names(&self) -> impl Iterator<Item = &str> {
+        self.keys().map(HeaderName::as_str)
+    }
+
+    #[inline]
     fn put(&mut self, name: HeaderName, value: HeaderValue, replaces: bool) {
         if replaces { _ = self.insert(name, value) } else { _ = self.append(name, value) }
     }

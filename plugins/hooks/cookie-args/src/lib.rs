@@ -32,7 +32,10 @@ impl HttpHook for CookieArgs {
     fn on_request(&self, request: &Request<'_>, found: &mut Found) -> Result<()> {
         let mut has_cookie = false;
         for header in request.headers("cookie") {
-            cookie_values(header, &self.config.cookie_name).inspect(|_| has_cookie = true).for_each(|id| found.id(id));
+            cookie_values(header, &self.config.cookie_name).for_each(|id| {
+                has_cookie = true;
+                found.id(id);
+            });
         }
         if !has_cookie {
             self.plain_http.on_request(request, found);

@@ -15,6 +15,8 @@ pub struct Ledger {
     pub fails_after: Option<usize>,
     /// Whether that call takes effect all the same.
     pub loses_reply: bool,
+    /// The text that another writer puts under the key of the next swap, just before it.
+    pub overtakes: Option<String>,
 }
 
 #[derive(Clone, Default)]
@@ -63,6 +65,9 @@ impl Store for Spy {
 
     async fn swap(&self, key: Key<'_>, expected: Option<&str>, data: &str, expires: Expires) -> Result<bool> {
         self.call("swap", |ledger| {
+            if let Some(text) = ledger.overtakes.take() {
+                ledger.records.insert(key.as_str().into(), (text, expires));
+            }
             let is_expected = ledger.records.get(key.as_str()).map(|(text, _)| text.as_str()) == expected;
             if is_expected {
                 ledger.records.insert(key.as_str().into(), (data.into(), expires));

@@ -36,6 +36,12 @@ fn expect_writes_nothing_unless_each_key_has_its_value() {
     assert_eq!((&reply.json()["outcome"], &service.data(&id)["cart"]), (&json!("saved"), &json!(3)));
     assert_eq!(service.finish(json!({"id": id, "expect": {"cart": 3}, "delete": true}))["outcome"], "deleted");
     assert_eq!(service.finish(json!({"id": id, "expect": {"cart": null}, "set": {"k": 1}}))["outcome"], "gone");
+
+    service.store.ledger().records.insert("starch-state:damaged".into(), ("{".into(), 0.into()));
+    assert_eq!(
+        service.finish(json!({"id": "damaged", "expect": {"cart": null}, "delete": true}))["outcome"],
+        "deleted"
+    );
 }
 
 #[test]
@@ -137,4 +143,18 @@ async fn code_cannot_create_a_state_over_a_marker_or_add_past_an_i64() {
     assert_eq!(app.open().await.add("user", -8).await, Ok(-1));
     app.open().await.delete().await.unwrap();
     assert_eq!(app.open().await.create().await, Err(Error::Conflict));
+}
+
+#[test]
+fn data_replaces_the_app_keys_of_a_writer_who_came_first_and_keeps_the_rest() {
+    for (mode, plugin_key) in [("merge", json!(1)), ("overwrite", json!(null))] {
+        let service = Served::new(&format!("on_conflict = '{mode}'"));
+        let theirs = json!({"theirs": 1, "__STARCH_PLUGIN__": 1, "__STARCH_CREATED__": 5, "__STARCH_GENERATION__": 9});
+        service.store.ledger().overtakes = Some(theirs.to_string());
+        service.finish(json!({"id": "a", "data": {"ours": 1}}));
+
+        let record: serde_json::Value = service.store.ledger().records["starch-state:a"].0.parse().unwrap();
+        let kept = json!([record["__STARCH_PLUGIN__"], record["__STARCH_CREATED__"], record["__STARCH_GENERATION__"]]);
+        assert_eq!((service.data("a"), kept), (json!({"ours": 1}), json!([plugin_key, 5, 9])), "{mode}");
+    }
 }

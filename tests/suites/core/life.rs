@@ -61,7 +61,10 @@ fn a_login_starts_max_lifetime_afresh_and_no_cookie_outlasts_it() {
     assert_eq!((max_age(&moved), &moved["lifetime_left"]), (Some(100), &json!(100)));
     assert_eq!(service.call(&id_of(&moved), "cookie_args", json!({}))["result"]["max_age"], 100);
 
-    let logged_in = service.log_in(&id_of(&moved), "ann");
+    let logged_out = service.call(&id_of(&moved), "auth.logout", json!({}));
+    assert_eq!(max_age(&logged_out), Some(100));
+
+    let logged_in = service.log_in(&id_of(&logged_out), "ann");
     let id = id_of(&logged_in);
     assert_eq!(
         (max_age(&logged_in), &service.with_meta(&id)["meta"]["created"]),
@@ -199,4 +202,11 @@ async fn a_stale_handle_cannot_merge_into_a_state_that_was_made_again_in_the_sam
         current.insert("other", 2).await.unwrap();
         assert_eq!(current.save().await, Ok(Saved::Saved));
     }
+}
+
+#[test]
+fn a_long_cookie_is_sent_whole() {
+    let path = format!("/{}", "p".repeat(200));
+    let reply = Served::new(&format!("cookie_path = '{path}'")).finish(json!({"id": "a", "set": {"k": 1}}));
+    assert_eq!(reply["headers"][1], format!("session=a; Max-Age=7200; Path={path}; Secure; HttpOnly; SameSite=Lax"));
 }

@@ -9,6 +9,7 @@ mod config;
 mod cookies;
 mod embedded;
 mod grace;
+mod handles;
 mod imports;
 mod life;
 mod loading;

@@ -16,6 +16,9 @@ on_both! {
     a_write_that_is_lost_is_counted_and_told,
     a_change_after_the_response_is_counted_and_told,
     a_handler_can_remember_touch_create_add_and_expect,
+    a_change_beside_a_renewal_is_never_held_back,
+    a_session_that_was_written_and_then_logged_out_sends_no_cookie,
+    vary_names_the_cookie_once,
 }
 
 async fn log_in(session: Session) -> starch::Result<()> {
@@ -24,7 +27,7 @@ async fn log_in(session: Session) -> starch::Result<()> {
 }
 
 /// Runs `handler` on a session that was loaded before `meanwhile` ran.
-fn overtaken(app: &App, id: &str, meanwhile: impl FnOnce(), handler: fn(Session) -> BoxedHandler) -> Answer {
+fn overtaken(app: &App, id: &str, meanwhile: impl FnOnce(), handler: Handler) -> Answer {
     let (loaded, has_loaded) = mpsc::channel();
     let go_on = Arc::new(tokio::sync::Notify::new());
     let waiting = go_on.clone();
@@ -45,7 +48,7 @@ fn overtaken(app: &App, id: &str, meanwhile: impl FnOnce(), handler: fn(Session)
     })
 }
 
-type BoxedHandler = futures_util::future::BoxFuture<'static, starch::Result<()>>;
+type Handler = fn(Session) -> futures_util::future::BoxFuture<'static, starch::Result<()>>;
 
 fn listening(framework: Framework) -> (App, Arc<Mutex<Vec<LostWrite>>>) {
     let told = Arc::<Mutex<Vec<_>>>::default();
@@ -76,7 +79,7 @@ fn a_poll_with_the_old_cookie_cannot_displace_the_login(framework: Framework) {
 
 fn a_double_click_on_log_in_ends_logged_in(framework: Framework) {
     let app = App::start(framework, &format!("{COOKIES}\nreplace_grace = 600"));
-    let handlers: [fn(Session) -> BoxedHandler; 3] = [
+    let handlers: [Handler; 3] = [
         |session| Box::pin(log_in(session)),
         |session| Box::pin(async move { session.regenerate().await.and(session.insert("user", 7).await) }),
         |session| Box::pin(async move { session.reset_id().await.and(session.add("user", 7).await).map(drop) }),
@@ -89,7 +92,10 @@ fn a_double_click_on_log_in_ends_logged_in(framework: Framework) {
             assert_eq!((click.status, app.stored(click.cookie().unwrap())), (200, json!({"user": 7})));
         }
     }
-    assert_eq!(app.manager.lost_writes(), 0);
+    // After `regenerate`, a key counts as the request's own even if it had that value before.
+    let old = app.create(json!({"cart": 1, "user": 7}));
+    let raced = overtaken(&app, &old, || drop(app.visit(&old).run(log_in)), handlers[1]);
+    assert_eq!((app.stored(raced.cookie().unwrap()), app.manager.lost_writes()), (json!({"user": 7}), 0));
 }
 
 fn a_login_that_began_before_a_logout_stays_out(framework: Framework) {
@@ -112,7 +118,7 @@ fn a_response_with_a_cookie_is_private_and_a_mere_renewal_waits(framework: Frame
         let page = case["headers"].as_array().unwrap().iter().fold(Page::status(200), |page, header| {
             page.with(names.into_iter().find(|name| header[0] == *name).unwrap(), header[1].as_str().unwrap())
         });
-        let answer = |change: fn(Session) -> BoxedHandler| {
+        let answer = |change: Handler| {
             let page = page.clone();
             let answer = app.visit(&id).run(move |session| {
                 let page = page.clone();
@@ -137,7 +143,7 @@ fn a_response_with_a_cookie_is_private_and_a_mere_renewal_waits(framework: Frame
 
 fn a_write_that_is_lost_is_counted_and_told(framework: Framework) {
     let (app, told) = listening(framework);
-    let handlers: [(fn(Session) -> BoxedHandler, usize); 3] = [
+    let handlers: [(Handler, usize); 3] = [
         (|session| Box::pin(async move { session.touch().await }), 0),
         (|session| Box::pin(async move { session.insert("k", 1).await }), 1),
         (|session| Box::pin(async move { session.insert("k", 1).await.and(session.save().await.map(drop)) }), 1),
@@ -158,7 +164,10 @@ fn a_change_after_the_response_is_counted_and_told(framework: Framework) {
     for (id, saves, is_lost) in [(&*stored, true, false), (&stored, false, true), ("unknown", true, true)] {
         let (keep, kept) = mpsc::channel();
         let ended = app.ended();
-        app.visit(id).run(move |session| std::future::ready(Ok(keep.send(session).unwrap())));
+        app.visit(id).run(move |session| {
+            keep.send(session).unwrap();
+            async { Ok(()) }
+        });
         wait_until("the request has ended", || app.ended() > ended);
 
         let session = kept.recv().unwrap();
@@ -193,5 +202,39 @@ fn a_handler_can_remember_touch_create_add_and_expect(framework: Framework) {
             session.save_expecting(json!({"n": expected})).await
         });
         assert_eq!((answer.status, app.stored(&id)), (status, data));
+    }
+}
+
+fn a_change_beside_a_renewal_is_never_held_back(framework: Framework) {
+    let app = App::start(framework, COOKIES);
+    let public = || Page::status(200).with("cache-control", "public");
+    let id = app.create(json!({"user": 7}));
+    let cleared = app.visit(&id).run(move |session| async move { session.clear().await.map(|()| public()) });
+    assert_eq!((cleared.cookie(), app.stored(&id)), (Some(&*id), json!({})));
+
+    let moved = app.visit(&id).run(move |session| async move { session.reset_id().await.map(|()| public()) });
+    assert_eq!((moved.header("cache-control"), app.stored(moved.cookie().unwrap())), (Some("private"), json!({})));
+}
+
+fn a_session_that_was_written_and_then_logged_out_sends_no_cookie(framework: Framework) {
+    let app = App::start(framework, COOKIES);
+    let manager = app.manager.clone();
+    let answer = app.get("/").run(move |session| {
+        let manager = manager.clone();
+        async move {
+            session.add("visits", 1).await?;
+            manager.state_with_id(session.id().await?).await?.delete().await?;
+            session.insert("seen", true).await
+        }
+    });
+    assert_eq!((answer.status, answer.cookie()), (200, None));
+}
+
+fn vary_names_the_cookie_once(framework: Framework) {
+    let app = App::start(framework, COOKIES);
+    for vary in ["Origin, cookie", "*"] {
+        let page = move || Page::status(200).with("vary", vary);
+        let answer = app.get("/").run(move |session| async move { session.id().await.map(|_| page()) });
+        assert_eq!(answer.all("vary"), [vary]);
     }
 }

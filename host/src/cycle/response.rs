@@ -143,7 +143,8 @@ fn check_header(name: &str, value: &str) -> api::Result<()> {
     let is_token = matches!(name, "Cookie" | "Set-Cookie")
         || (!name.is_empty()
             && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_!#$%&'*+.^`|~".contains(&byte)));
-    let has_control = value.bytes().fold(false, |any, byte| any | ((byte < b' ') & (byte != b'\t')) | (byte == 0x7f));
+    let is_control = |byte: u8| ((byte < b' ') & (byte != b'\t')) | (byte == 0x7f);
+    let has_control = value.bytes().fold(0, |any, byte| any | u8::from(is_control(byte))) != 0;
     if !is_token || has_control {
         return Err(api::Error::new(format_args!("the header {name:?} has a character that HTTP forbids")));
     }

@@ -101,7 +101,7 @@ impl Index {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn position(&self, text: &str, key: &str) -> Option<usize> {
         match &self.positions {
             Some(positions) => hashed_position(positions, key),

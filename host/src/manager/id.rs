@@ -54,20 +54,20 @@ impl fmt::Debug for StateId {
 
 /// Whether `text` is an id, before `id_pattern` narrows that.
 pub fn is_well_formed(text: &str) -> bool {
-    const ALLOWED: [bool; 256] = {
-        let mut allowed = [false; 256];
-        let mut byte = 0u8;
-        while byte.is_ascii() {
-            allowed[byte as usize] = byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'.' | b'-');
-            byte += 1;
-        }
-        allowed
+    // With no branch and no table, the compiler checks sixteen bytes at a time.
+    let is_allowed = |byte: u8| {
+        ((byte | 0x20).wrapping_sub(b'a') < 26)
+            | (byte.wrapping_sub(b'0') < 10)
+            | (byte.wrapping_sub(b'-') < 2)
+            | (byte == b'_')
     };
-    (1..=MAX_LENGTH).contains(&text.len()) && text.bytes().fold(true, |all, byte| all & ALLOWED[usize::from(byte)])
+    (1..=MAX_LENGTH).contains(&text.len())
+        && text.bytes().fold(0, |refused, byte| refused | u8::from(!is_allowed(byte))) == 0
 }
 
 impl Manager {
     /// The store's key for the state `id`.
+    #[inline]
     pub(crate) fn key(&self, id: &StateId) -> KeyBuf<'_> {
         self.pipeline().namespace.key(id.as_str())
     }
@@ -99,5 +99,16 @@ impl Manager {
             }
         }
         self.parse_id(&id).map_err(|error| Error::Config(format!("a generated id was refused: {error}")))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn an_id_has_only_letters_digits_and_three_marks() {
+        for letter in '\0'..'\u{200}' {
+            let is_allowed = letter.is_ascii_alphanumeric() || "_.-".contains(letter);
+            assert_eq!(super::is_well_formed(&format!("{letter:a^41}")), is_allowed, "{letter:?}");
+        }
     }
 }

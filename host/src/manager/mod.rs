@@ -99,6 +99,7 @@ impl Manager {
         self.0.pipeline.environment.now().as_secs()
     }
 
+    #[inline]
     pub(crate) fn is_reserved(&self, key: &str) -> bool {
         key.starts_with(RESERVED_PREFIX) || self.0.renamed_keys.iter().any(|renamed| renamed == key)
     }

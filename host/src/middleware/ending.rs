@@ -35,7 +35,9 @@ impl Session {
     pub(crate) async fn end(&self, response: &mut impl ResponseParts) -> Result<bool, Rejection> {
         let session = self.clone();
         let has_failed = response.status().is_some_and(|status| status >= 500);
-        let holds_renewal = invites_shared_cache(response);
+        // A request with changes is no mere renewal, and need not pay for a look at the headers.
+        let has_changes = self.0.visit.try_lock().is_some_and(|visit| visit.has_changes());
+        let holds_renewal = !has_changes && invites_shared_cache(response);
         let save = async move {
             let mut visit = session.0.visit.lock().await;
             // A handler that failed, or whose panic was caught, may have made half of its changes.

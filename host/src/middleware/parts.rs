@@ -27,7 +27,7 @@ pub trait Headers: Send + Sync {
     /// Adds a header beside any of the same name, or in their place.
     fn put(&mut self, name: Self::Name, value: Self::Value, replaces: bool);
 
-    #[inline]
+    #[inline(always)]
     fn name(name: &str) -> Option<Self::Name> {
         match name {
             "Set-Cookie" => Some(Self::SET_COOKIE),

@@ -68,6 +68,7 @@ impl Draft<'_> {
     }
 
     /// The value of `key` as JSON text, exactly as it went in.
+    #[inline]
     pub fn get_json(&self, key: &str) -> Option<&str> {
         self.0.json(key).filter(|_| !self.0.manager.is_reserved(key))
     }

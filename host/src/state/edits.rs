@@ -65,7 +65,7 @@ impl Edits {
         self.accepted.as_ref()?.get(key)
     }
 
-    #[inline]
+    #[inline(always)]
     fn original<'a>(&'a self, base: Base<'a>, key: &str) -> Option<&'a str> {
         self.accepted(key).unwrap_or_else(|| base?.get(key))
     }

@@ -58,13 +58,14 @@ impl State {
         if self.edits.force == Force::Write && self.edits.is_empty() && self.in_store() && holds_renewal() {
             self.edits.force = Force::Nothing;
         }
-        let saved = match self.planned_write() {
-            Write::Skip(saved) => saved,
+        let saved = match (!self.has_changes()).then(|| self.planned_write()) {
+            Some(Write::Skip(saved)) => saved,
             _ => self.save_changes().await?,
         };
         self.after(Operation::Save).await.map(|()| saved)
     }
 
+    #[inline]
     fn planned_write(&self) -> Write<'_> {
         if self.is_deleted() {
             return Write::Skip(Saved::Unchanged);
@@ -137,7 +138,8 @@ impl State {
     pub(super) fn record_text(&self, expires: Expires) -> Result<String> {
         let options = self.manager.options();
         let base = self.status.snapshot();
-        let is_stamp = |key: &str| self.manager.is_reserved(key) && options.state_keys().contains(&key);
+        let state_keys = options.state_keys();
+        let is_stamp = |key: &str| state_keys.contains(&key);
         let mut record = self.edits.write(base, String::new(), true, |key| !is_stamp(key));
         let now = self.manager.now();
         let stamps = [expires.as_secs(), self.known_created().unwrap_or(now), now];

@@ -93,6 +93,7 @@ pub enum Write<'a> {
 }
 
 impl Status {
+    #[inline]
     pub fn snapshot(&self) -> Option<&Snapshot> {
         match self {
             Self::Stored(snapshot) | Self::Gone(Some(snapshot)) => Some(snapshot),
@@ -101,6 +102,7 @@ impl Status {
     }
 
     /// The status after a load.
+    #[inline]
     pub fn after_load(found: Found, prior: Prior, owner: Owner) -> Self {
         match (found, prior, owner) {
             (Found::Live(snapshot), ..) => Self::Stored(snapshot),

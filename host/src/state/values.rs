@@ -21,6 +21,7 @@ impl State {
 
     /// Its keys, or `None` if it has not been loaded.
     #[cfg(feature = "middleware")]
+    #[inline]
     pub(crate) fn loaded_draft(&mut self) -> Option<Draft<'_>> {
         self.is_loaded().then_some(Draft(self))
     }

@@ -4,6 +4,7 @@ mod config;
 mod header;
 mod plain_http;
 
+use arrayvec::ArrayString;
 use starch_plugin_api::{
     Args, Configure, Found, Host, HttpHook, IdChange, Json, Methods, Request, Response, Result, State, export_plugin,
     json,
@@ -32,9 +33,9 @@ impl HttpHook for CookieArgs {
     fn on_request(&self, request: &Request<'_>, found: &mut Found) -> Result<()> {
         let mut has_cookie = false;
         for header in request.headers("cookie") {
-            cookie_values(header, &self.config.cookie_name).for_each(|id| {
-                has_cookie = true;
+            has_cookie = cookie_values(header, &self.config.cookie_name).fold(has_cookie, |_, id| {
                 found.id(id);
+                true
             });
         }
         if !has_cookie {
@@ -55,17 +56,23 @@ impl HttpHook for CookieArgs {
         self.plain_http.on_cookie(response);
         let name = self.config.cookie_name.as_str();
         let attributes = self.attributes.as_str();
-        let cookie = match (change, response.id(), response.expires().as_secs()) {
-            (IdChange::Send, Some(id), 0) => [name, "=", id, attributes].concat(),
-            (IdChange::Send, Some(id), seconds) => {
-                [name, "=", id, "; Max-Age=", itoa::Buffer::new().format(seconds), attributes].concat()
-            }
+        let mut digits = itoa::Buffer::new();
+        let parts = match (change, response.id(), response.expires().as_secs()) {
+            (IdChange::Send, Some(id), 0) => [name, "=", id, "", "", attributes],
+            (IdChange::Send, Some(id), seconds) => [name, "=", id, "; Max-Age=", digits.format(seconds), attributes],
             (IdChange::Forget, ..) => {
-                [name, "=; Max-Age=0; Expires=Thu, 01 Jan 1970 00:00:00 GMT", attributes].concat()
+                [name, "=", "", "; Max-Age=0", "; Expires=Thu, 01 Jan 1970 00:00:00 GMT", attributes]
             }
             _ => return Ok(()),
         };
-        response.add_header("Set-Cookie", &cookie)
+        // A cookie of the usual length costs no allocation.
+        let mut short = ArrayString::<192>::new();
+        if parts.iter().all(|part| short.try_push_str(part).is_ok()) {
+            response.add_header("Set-Cookie", &short)
+        } else {
+            let long = parts.concat();
+            response.add_header("Set-Cookie", &long)
+        }
     }
 }
 

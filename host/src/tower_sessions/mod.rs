@@ -7,7 +7,7 @@
 //! # use tower_sessions_core::Session;
 //!
 //! # pollster::block_on(async {
-//! let manager = starch::Manager::builder().toml("store = '::Memory'").build().await?;
+//! let manager = starch::Manager::from_file("examples/starch.toml").await?;
 //! let store = std::sync::Arc::new(StarchStore::new(manager));
 //!
 //! // `SessionManagerLayer::new(store)` makes such a session for each request.

@@ -30,6 +30,12 @@ impl Certificates {
         Self(folder)
     }
 
+    /// Runs `openssl` in the folder, with `arguments` that are separated by spaces.
+    #[track_caller]
+    pub fn openssl(&self, arguments: &str) {
+        Ran::of(Command::new("openssl").current_dir(&self.0).args(arguments.split_whitespace())).success();
+    }
+
     /// The path of the file `name` in the folder.
     pub fn path(&self, name: &str) -> String {
         self.0.path().join(name).display().to_string()

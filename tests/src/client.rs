@@ -70,7 +70,13 @@ impl Client {
     /// The response of `/begin` to a visitor whose `session` cookie is `id`.
     #[track_caller]
     pub fn begin(&self, id: &str) -> Value {
-        self.post("/begin", json!({"headers": ["Cookie", format!("session={id}")]})).json()
+        self.try_begin(id).json()
+    }
+
+    /// The same response, whatever its status.
+    #[track_caller]
+    pub fn try_begin(&self, id: &str) -> Answer {
+        self.post("/begin", json!({"headers": ["Cookie", format!("session={id}")]}))
     }
 
     /// The response of a `/finish` that succeeds.

@@ -20,6 +20,8 @@ struct Faults {
     silencers: Mutex<Vec<Arc<AtomicBool>>>,
     marked_requests: AtomicUsize,
     cuts_next: AtomicBool,
+    /// Where new connections go.
+    server: Mutex<String>,
 }
 
 impl Relay {
@@ -29,18 +31,24 @@ impl Relay {
 
     /// A relay to the `HOST:PORT` of a server that the test started.
     pub fn to(server: &str) -> Self {
-        let (listener, server) = (TcpListener::bind("127.0.0.1:0").unwrap(), server.to_owned());
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let relay = Self { port: listener.local_addr().unwrap().port(), faults: Arc::default() };
+        relay.lead_to(server);
         let faults = relay.faults.clone();
         thread::spawn(move || {
             for client in listener.incoming().map(Result::unwrap) {
                 if !faults.cuts_next.swap(false, SeqCst) {
-                    let Ok(server) = TcpStream::connect(&server) else { return };
+                    let Ok(server) = TcpStream::connect(&*faults.server.lock().unwrap()) else { return };
                     join(&client, &server, faults.clone());
                 }
             }
         });
         relay
+    }
+
+    /// Passes new connections to another server and leaves the open ones, as a change of a DNS name does.
+    pub fn lead_to(&self, server: &str) {
+        *self.faults.server.lock().unwrap() = server.to_owned();
     }
 
     /// Its port.

@@ -15,6 +15,20 @@ pub fn passes_conformance(store: &str) -> String {
     sandbox(store).run(&["test"]).success()
 }
 
+/// All that a `starch check` that passes prints, with its notices.
+#[track_caller]
+pub fn checked(sandbox: &Sandbox) -> String {
+    let ran = sandbox.run(&["check"]);
+    ran.stderr.clone() + &ran.success()
+}
+
+/// A sandbox that moves states from the store `old`, which it only reads, to memory.
+pub fn migrating_from(old: &str) -> Sandbox {
+    let old = old.replace(" }", ", disable_set = true, disable_remove = true }");
+    let store = format!(r#"{{ class = "::Layered", outer = {{ class = "::Memory" }}, inner = {old} }}"#);
+    Sandbox::new(&format!("plugins = [\"::CookieArgs\", \"::DisableStore\"]\nstore = {store}\n"))
+}
+
 /// Each line of `values.jsonl` comes back digit for digit, also after a write of another key.
 #[track_caller]
 pub fn keeps_values_exactly(store: &str) {

@@ -121,7 +121,12 @@ impl Factory {
         services.position = below;
         let opened = services.opened.clone();
         let message = Message::new(module::CREATE_STORE);
-        let answer = self.create(&library, message, &pick(specs, checked), &at, services, None).await?;
+        let mut options = pick(specs, checked);
+        // A store whose writes are turned off needs no server that takes them.
+        if checked.get("disable_set").is_some_and(|is_set| *is_set == true) {
+            options.entry("allow_read_only").and_modify(|is_allowed| *is_allowed = true.into());
+        }
+        let answer = self.create(&library, message, &options, &at, services, None).await?;
         let part = Part::of_library(&library, &[specs.as_slice(), &host_specs].concat(), checked);
         let mut node = StoreNode::new(at, part, store_of(&library, answer)?);
         node.sub_stores.append(&mut lock(&opened));

@@ -17,6 +17,11 @@ pub const PASSWORD: &str = "open-sesame-4711";
 /// Who runs a server in place of root, which database servers refuse to run as.
 const NOBODY: u32 = 65534;
 
+/// Debian keeps some servers in a folder that is only on root's path.
+pub(super) fn system_program(name: &str) -> String {
+    Some(format!("/usr/sbin/{name}")).filter(|path| Path::new(path).exists()).unwrap_or_else(|| name.into())
+}
+
 /// The folders and files of a fresh database, each folder before what it holds.
 pub type Template = OnceLock<Vec<(PathBuf, Option<Vec<u8>>)>>;
 

@@ -5,7 +5,9 @@ pub mod dynalite;
 pub mod memcached;
 pub mod mysql;
 pub mod nginx;
+pub mod pgbouncer;
 pub mod postgres;
 pub mod redis;
+pub mod twemproxy;
 
 pub use daemon::{Daemon, PASSWORD};

@@ -2,10 +2,9 @@
 
 use std::env;
 use std::ops::{Deref, DerefMut};
-use std::path::Path;
 use std::process::Command;
 
-use super::daemon::{Daemon, PASSWORD, Template};
+use super::daemon::{Daemon, PASSWORD, Template, system_program};
 use crate::{Ran, Signal};
 
 const FOLDER: &str = "STARCH_TEST_MYSQL";
@@ -35,7 +34,7 @@ impl Flavour {
             },
             Err(_) => Self {
                 installer: "mariadb-install-db".into(),
-                server: if Path::new("/usr/sbin/mariadbd").exists() { "/usr/sbin/mariadbd" } else { "mariadbd" }.into(),
+                server: system_program("mariadbd"),
                 client: "mariadb".into(),
                 install: &["--auth-root-authentication-method=normal", "--skip-test-db"],
                 small: "--innodb-log-file-size=16M",
@@ -56,15 +55,36 @@ pub struct MySql(Daemon);
 impl MySql {
     /// A server without TLS.
     pub fn start() -> Self {
-        Self::launch(false)
+        Self::launch(false, "")
+    }
+
+    /// A primary, and a replica of it that is `read_only`.
+    pub fn with_replica() -> (Self, Self) {
+        let primary = Self::launch(false, "--server-id=1\n--log-bin=log");
+        let replica = Self::launch(false, "--server-id=2\n--read-only");
+        let status = primary.sql(mariadb_or_mysql("SHOW MASTER STATUS", "SHOW BINARY LOG STATUS"));
+        let [file, position, ..] = status.split('\t').collect::<Vec<_>>()[..] else { panic!("no log: {status}") };
+        let source = format!(
+            "MASTER_HOST = '127.0.0.1', MASTER_PORT = {}, MASTER_USER = 'starch', MASTER_PASSWORD = '{PASSWORD}', \
+             MASTER_LOG_FILE = '{file}', MASTER_LOG_POS = {position}",
+            primary.port()
+        );
+        replica.sql(&mariadb_or_mysql(
+            format!("CHANGE MASTER TO {source}; START REPLICA"),
+            format!(
+                "CHANGE REPLICATION SOURCE TO {}, GET_SOURCE_PUBLIC_KEY = 1; START REPLICA",
+                source.replace("MASTER", "SOURCE")
+            ),
+        ));
+        (primary, replica)
     }
 
     /// A server that takes TCP connections only over TLS. The user `client` logs in with `client.pem` in its folder.
     pub fn with_tls() -> Self {
-        Self::launch(true)
+        Self::launch(true, "")
     }
 
-    fn launch(tls: bool) -> Self {
+    fn launch(tls: bool, options: &str) -> Self {
         let Flavour { installer, server, install, small, without_tls, .. } = Flavour::chosen();
         let mut daemon = Daemon::prepare("ready for connections", Signal::Kill);
         let (folder, port) = (daemon.folder().display().to_string(), daemon.port());
@@ -75,6 +95,8 @@ impl MySql {
         daemon.install(&TEMPLATE, daemon.command(&installer).args(storage.lines()).args(install));
         let mut command =
             format!("{server}\n{storage}\n--bind-address=127.0.0.1\n--port={port}\n--socket={folder}/socket");
+        // MySQL refuses to replicate between copies of one folder, which has the server's id in this file.
+        let _ = std::fs::remove_file(daemon.folder().join("data/auto.cnf"));
         if tls {
             daemon.issue_certificates();
             command += &format!(
@@ -84,7 +106,7 @@ impl MySql {
         } else {
             command += &format!("\n{without_tls}");
         }
-        daemon.launch(command.lines().map(str::to_owned).collect());
+        daemon.launch(command.lines().chain(options.lines()).map(str::to_owned).collect());
         let server = Self(daemon);
         Ran::of(server.client().arg(format!(
             "CREATE DATABASE starch; CREATE USER starch IDENTIFIED BY '{PASSWORD}'; GRANT ALL ON *.* TO starch; \

@@ -4,7 +4,10 @@ use std::ops::{Deref, DerefMut};
 use std::process::Command;
 
 use super::daemon::{Daemon, PASSWORD, Template};
-use crate::{Ran, Signal};
+use crate::{Ran, Signal, wait_until};
+
+/// A primary and a standby both print this.
+const READY: &str = "database system is ready to accept";
 
 static TEMPLATE: Template = Template::new();
 
@@ -23,31 +26,64 @@ impl Postgres {
     }
 
     fn launch(tls: bool) -> Self {
-        let mut daemon = Daemon::prepare("ready to accept connections", Signal::Quit);
+        let daemon = Daemon::prepare(READY, Signal::Quit);
         let folder = daemon.folder().to_owned();
         std::fs::write(folder.join("password"), PASSWORD).unwrap();
         // An unoptimised client takes long over SCRAM, so only the TLS server asks for it.
         let setup = "-D data -U starch --pwfile password --auth password -E UTF8 --no-sync --no-instructions";
         daemon.install(&TEMPLATE, daemon.command(&program("initdb")).args(setup.split(' ')));
-        let mut settings = format!(
-            "listen_addresses=127.0.0.1\nport={}\nunix_socket_directories={}\nshared_buffers=32MB\n\
-             dynamic_shared_memory_type=mmap",
-            daemon.port(),
-            folder.display()
-        );
+        let mut settings = "";
         if tls {
             daemon.issue_certificates();
-            settings += "\nssl=on\nssl_ca_file=../ca.pem\nssl_cert_file=../server.pem\nssl_key_file=../server.key";
+            settings = "ssl=on\nssl_ca_file=../ca.pem\nssl_cert_file=../server.pem\nssl_key_file=../server.key";
             let rules = "local all all scram-sha-256\nhostssl all client all cert\nhostssl all all all scram-sha-256\n";
             std::fs::write(folder.join("data/pg_hba.conf"), rules).unwrap();
         }
-        let settings = settings.lines().map(|setting| format!("--{setting}"));
-        daemon.launch([program("postgres"), "-Ddata".into()].into_iter().chain(settings).collect());
-        let server = Self(daemon);
+        let server = Self::run(daemon, settings);
         if tls {
             server.sql("CREATE USER client SUPERUSER");
         }
         server
+    }
+
+    fn run(mut daemon: Daemon, further_settings: &str) -> Self {
+        let settings = format!(
+            "listen_addresses=127.0.0.1\nport={}\nunix_socket_directories={}\nshared_buffers=32MB\n\
+             dynamic_shared_memory_type=mmap\n{further_settings}",
+            daemon.port(),
+            daemon.folder().display()
+        );
+        let settings = settings.lines().map(|setting| format!("--{setting}"));
+        daemon.launch([program("postgres"), "-Ddata".into()].into_iter().chain(settings).collect());
+        Self(daemon)
+    }
+
+    /// A standby that streams from it.
+    pub fn standby(&self) -> Self {
+        let daemon = Daemon::prepare(READY, Signal::Quit);
+        let copy =
+            ["-Ddata", "--write-recovery-conf", "--checkpoint=fast", "--no-sync", "--no-manifest", "-d", &self.url()];
+        Ran::of(daemon.command(&program("pg_basebackup")).args(copy)).success();
+        let standby = Self::run(daemon, "");
+        wait_until("the standby streams", || self.sql("SELECT state FROM pg_stat_replication") == "streaming");
+        standby
+    }
+
+    /// Makes a standby the primary.
+    pub fn promote(&self) {
+        assert_eq!(self.sql("SELECT pg_promote()"), "t");
+    }
+
+    /// Restarts a primary as a standby, which has not yet heard from its successor.
+    pub fn demote(&mut self) {
+        self.crash();
+        std::fs::write(self.folder().join("data/standby.signal"), "").unwrap();
+        self.restart();
+    }
+
+    /// Its URL with `other` as a second host.
+    pub fn url_or(&self, other: &Self) -> String {
+        self.url().replace("/postgres", &format!(",127.0.0.1:{}/postgres", other.port()))
     }
 
     /// Its URL, with the password.

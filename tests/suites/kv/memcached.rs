@@ -135,3 +135,12 @@ fn a_binary_value_is_no_state_and_can_be_replaced() {
     assert_eq!(server.ask(b"ms starch-state:a 9\r\n{\"a\":\"\xff\"}"), ["HD"]);
     faults::replaces_a_binary_value(&server.store(), "a");
 }
+
+#[test]
+fn a_parameter_of_the_url_is_passed_over_unless_it_asks_for_security() {
+    let server = Memcached::start();
+    let with_query = |query: &str| at(&format!("memcached://{}?{query}", server.address()));
+    let report = starch_tests::store_suite::checked(&starch_tests::store_suite::sandbox(&with_query("weight=2")));
+    assert!(report.contains(r#""weight" has no effect"#), "{report}");
+    assert_refused(&with_query("sasl=hunter2"), "may ask for security");
+}

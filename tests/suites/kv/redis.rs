@@ -1,12 +1,14 @@
 use redis::Commands;
+use serde_json::json;
 use starch_tests::servers::redis::Redis;
-use starch_tests::{Certificates, Relay, free_port, wait_until};
+use starch_tests::{Certificates, Relay, free_port, store_suite, wait_until};
 
 use crate::faults;
 use crate::loaded::{Loaded, assert_refused, passes_the_suite, with};
 
 mod cluster;
 mod demoted;
+mod proxied;
 mod sentinel;
 
 fn table(options: &str) -> String {
@@ -33,7 +35,7 @@ fn reading_a_state_asks_for_its_life_only_if_a_plugin_could_use_it() {
     for (plugins, asks) in [("['::CookieArgs']", false), ("['::CookieArgs', '::LogStoreExceptions']", true)] {
         let sandbox = starch_tests::Sandbox::new(&format!("plugins = {plugins}\nstore = {}", server.store()));
         let service = sandbox.serve();
-        let id = service.create(serde_json::json!({"user": 7}));
+        let id = service.create(json!({"user": 7}));
 
         assert_eq!(service.begin(&id)["data"]["user"], 7);
         let counts: String = redis::cmd("INFO").arg("commandstats").query(&mut admin).unwrap();
@@ -163,6 +165,103 @@ fn a_full_server_says_so_and_keeps_the_old_record() {
 
     assert!(store.swap("a", Some("old"), "new").unwrap_err().message().contains("maxmemory"));
     assert_eq!(store.text("a").unwrap(), "old");
+}
+
+#[test]
+fn a_full_server_still_logs_out_and_for_good() {
+    for (revoke_for, late_write) in [(60, "gone"), (0, "saved")] {
+        let server = Redis::start();
+        let config = format!("plugins = '::CookieArgs'\nrevoke_for = {revoke_for}\nstore = {}", server.store());
+        let service = starch_tests::Sandbox::new(&config).serve();
+        let id = service.create(json!({"user": 7}));
+        server.ask::<()>("CONFIG SET maxmemory 1");
+
+        assert_eq!(service.finish(json!({"id": id, "delete": true}))["outcome"], "deleted");
+
+        assert_ne!(service.begin(&id)["id"], id);
+        server.ask::<()>("CONFIG SET maxmemory 0");
+        assert_eq!(service.finish(json!({"id": id, "set": {"late": true}}))["outcome"], late_write);
+    }
+}
+
+#[test]
+fn a_full_server_takes_a_marker_only_in_place_of_what_was_expected() {
+    let server = Redis::start();
+    let store = Loaded::open(&server.store());
+    for marker in [starch_plugin_api::REVOCATION_MARKER, r#"{"__STARCH_REMOVED__":1}"#] {
+        server.ask::<()>("CONFIG SET maxmemory 0");
+        server.ask::<()>("FLUSHALL");
+        store.set("a", "old").unwrap();
+        server.ask::<()>("CONFIG SET maxmemory 1");
+
+        for (id, expected) in [("a", None), ("a", Some("other")), ("b", Some("old"))] {
+            assert!(!store.swap(id, expected, marker).unwrap());
+        }
+        assert_eq!(store.text("a").unwrap(), "old");
+        for (id, expected) in [("a", Some("old")), ("b", None)] {
+            assert!(store.swap(id, expected, marker).unwrap());
+            assert_eq!(server.ask::<String>(&format!("GET starch-state:{id}")), marker);
+            assert!(server.ask::<i64>(&format!("TTL starch-state:{id}")) > 0);
+        }
+    }
+}
+
+#[test]
+fn a_server_that_allows_no_scripts_is_named_as_the_cause() {
+    for config in ["user default on nopass ~* +@all -@scripting", "rename-command EVALSHA ''", "rename-command EVAL ''"]
+    {
+        let server = Redis::with_config(config);
+        let error = Loaded::open(&server.store()).swap("a", Some("1"), "secret").unwrap_err().to_string();
+        assert!(error.contains("allows no scripts") && !error.contains("secret"), "{error}");
+    }
+}
+
+#[test]
+fn check_names_an_eviction_policy_and_the_parameters_that_have_no_effect() {
+    let server = Redis::with_config("rename-command CONFIG ''\nmaxmemory-policy volatile-lru");
+    let report = store_suite::checked(&store_suite::sandbox(&at(&format!("{}?family=6", server.url()))));
+    assert!(report.contains("is volatile-lru") && report.contains(r#""family" has no effect"#), "{report}");
+
+    for demand in ["ssl=true", "ssl_cert_reqs=required", "password=hunter2"] {
+        assert_refused(&at(&format!("{}?{demand}", server.url())), "may ask for security");
+    }
+    let server = Redis::start();
+    assert!(!store_suite::checked(&store_suite::sandbox(&server.store())).contains("maxmemory"));
+}
+
+#[test]
+fn a_self_signed_certificate_is_trusted_if_it_is_the_very_one_and_fits_the_time_and_the_name() {
+    let files = Certificates::issue();
+    for (name, extension) in [
+        ("plain", ""),
+        ("named", "-addext subjectAltName=IP:127.0.0.1"),
+        ("leaf", "-addext basicConstraints=CA:FALSE"),
+        ("misnamed", "-addext subjectAltName=DNS:other.test"),
+    ] {
+        files.openssl(&format!("req -x509 -key server.key -subj /CN=redis -out {name}.pem {extension}"));
+    }
+    files.openssl("x509 -in plain.pem -key server.key -days -1 -out expired.pem");
+
+    for (served, trusted, refusal) in [
+        ("plain", "plain", None),
+        ("named", "named", None),
+        ("leaf", "leaf", None),
+        ("plain", "ca", Some("invalid peer certificate")),
+        ("misnamed", "misnamed", Some("not valid for name")),
+        ("expired", "expired", Some("xpired")),
+    ] {
+        let [cert, trusted] = [served, trusted].map(|name| files.path(&format!("{name}.pem")));
+        let key = files.path("server.key");
+        let server = Redis::with_config(&format!(
+            "port 0\ntls-port $PORT\ntls-auth-clients no\ntls-cert-file {cert}\ntls-key-file {key}"
+        ));
+        let url = format!("rediss://127.0.0.1:{}?ssl_cert_reqs=required", server.port());
+        let table = with(&at(&url), &format!("tls_ca_file = {trusted:?}"));
+        match refusal {
+            Some(cause) => assert_refused(&table, cause),
+            None => Loaded::open(&table).set("a", "{}").unwrap(),
+        }
+    }
 }
 
 #[test]

@@ -21,8 +21,11 @@ fn check_names_a_wrong_password_database_table_or_column_without_the_secret(data
     refuses(&database.sandbox_at(&format!("{url}?sslmode=require"), ""), &[database.pick(["", "TLS", "SSL"])]);
     refuses(&database.sandbox(r#", table = "absent", create_table = false"#), &["absent", "exist"]);
 
-    let report = database.sandbox_at(&format!("{url}?sslmode=prefer"), "").run(&["check"]).success();
-    assert!(!report.contains(PASSWORD), "{report}");
+    let as_handed_out =
+        url.replace("://", "+driver://") + "?sslmode=prefer&supa=base-pooler.x&pgbouncer=true&gssencmode=disable";
+    let report = store_suite::checked(&database.sandbox_at(&as_handed_out, ""));
+    assert!(report.contains(r#""supa" has no effect"#) && report.contains(r#""pgbouncer" has no effect"#), "{report}");
+    assert!(!report.contains(PASSWORD) && !report.contains("index"), "{report}");
     refuses(&database.sandbox(r#", data_column = "body""#), &["column", "body"]);
 }
 
@@ -38,7 +41,14 @@ fn an_account_that_may_not_create_tables_uses_one_that_exists(database: Database
 
     let encoded = database.location().replace(&format!("starch:{PASSWORD}"), "app:p%40ss%2Fw%3Frd#%2541%20é");
     database.sandbox_at(&encoded, "").run(&["check"]).success();
-    refuses(&database.sandbox(&format!(r#"{account}, table = "other""#)), &["cannot create", "other", "denied"]);
+    refuses(&database.sandbox(&format!(r#"{account}, table = "other""#)), &["lacks a privilege", "other", "denied"]);
+
+    database.sql("REVOKE INSERT, UPDATE ON starch_states FROM app");
+    let write = ["state", "set", "someone", "{\"n\":1}"];
+    database.sandbox(&account).run(&write).failure(&["lacks a privilege", "starch_states"]);
+    database.sql("REVOKE SELECT ON starch_states FROM app");
+    let error = database.sandbox(&account).run(&["check"]).failure(&["lacks a privilege", "starch_states"]);
+    assert!(!error.contains("create"), "{error}");
 }
 
 #[test]
@@ -55,7 +65,11 @@ fn a_malformed_url_or_a_server_that_is_down_is_named_without_the_secret() {
         refuses(&with(good.replace("-sesame", "@sesame"), ""), &["url", "%40"]);
         refuses(&with(good.replace("-sesame", "/sesame"), ""), &["url", "%2F"]);
         refuses(&with(good.replace("/app", "x/app").replace("/x/", "//"), ""), &["url", "port"]);
-        refuses(&with(format!("{good}?colour=red"), ""), &["url", "colour"]);
+        for demand in ["gssencmode=require", "sslcrl=revoked.pem", "slmode=require", "authentication=sesame"] {
+            let name = demand.split('=').next().unwrap();
+            refuses(&with(format!("{good}?{demand}"), ""), &["url", name, "security"]);
+        }
+        refuses(&with(good.replace("://", "+ssl://"), ""), &["url", &format!("{scheme}://")]);
         refuses(&with(format!("{good}?sslmode=maybe"), ""), &["sslmode", "verify-full"]);
         refuses(&with(format!("{good}?sslmode=disable"), r#", tls_ca_file = "ca.pem""#), &["turns TLS off"]);
         refuses(&with(good.clone(), r#", tls_ca_file = "absent.pem""#), &["tls_ca_file", "absent.pem"]);

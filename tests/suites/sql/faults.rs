@@ -4,14 +4,11 @@ use std::collections::HashSet;
 use std::time::Duration;
 
 use serde_json::json;
-use starch_tests::{Answer, Client, Relay, wait_until};
+use starch_tests::servers::mysql::mariadb_or_mysql;
+use starch_tests::{Client, Relay, wait_until};
 
 use crate::config::refuses;
 use crate::database::Database;
-
-fn try_begin(service: &Client, id: &str) -> Answer {
-    service.post("/begin", json!({"headers": ["Cookie", format!("session={id}")]}))
-}
 
 #[track_caller]
 fn wait_until_it_saves(service: &Client, id: &str, key: &str) {
@@ -26,13 +23,13 @@ fn a_frozen_or_crashed_server_is_an_error_until_it_is_back(mut database: Databas
     let service = sandbox.serve();
 
     database.daemon().freeze();
-    try_begin(&service, &id).assert_error(503, &["timed out after 3 s"]);
+    service.try_begin(&id).assert_error(503, &["timed out after 3 s"]);
     refuses(&hasty, &["cannot connect", "timed out"]);
     database.daemon().thaw();
     wait_until_it_saves(&service, &id, "thawed");
 
     database.daemon().crash();
-    try_begin(&service, &id).assert_error(503, &["cannot connect", "refused"]);
+    service.try_begin(&id).assert_error(503, &["cannot connect", "refused"]);
     database.daemon().restart();
     wait_until_it_saves(&service, &id, "restarted");
 
@@ -159,5 +156,45 @@ async fn an_abandoned_postgres_read_keeps_its_connection_unless_it_stalls() {
 fn a_write_that_postgres_rolls_back_for_a_conflict_is_tried_again() {
     let database = Database::postgres();
     database.sql("ALTER DATABASE postgres SET default_transaction_isolation = 'serializable'");
+    starch_tests::store_suite::is_shared_by_two_processes(&database.store_at(&database.location(), ""));
+}
+
+#[test]
+fn a_write_that_mysql_says_to_try_again_is_tried_again() {
+    let database = Database::mysql();
+    // The server's own limit on waiting for a lock applies only where the store has none.
+    database.sql("SET GLOBAL innodb_lock_wait_timeout = 1");
+    let service = database.sandbox(", call_timeout = 0").serve();
+    let id = service.create(json!({"n": 0}));
+    let add = || assert_eq!(service.finish(json!({"id": id, "add": {"n": 1}}))["outcome"], "saved");
+
+    std::thread::scope(|scope| {
+        scope.spawn(|| database.sql("BEGIN; SELECT * FROM starch_states FOR UPDATE; DO SLEEP(2.5); COMMIT"));
+        let sleeping = "SELECT count(*) FROM information_schema.processlist WHERE state = 'User sleep'";
+        wait_until("the row is locked", || database.sql(sleeping) == "1");
+        add();
+    });
+
+    // The other errors take a race or a cluster, so a trigger raises each once. A rollback leaves this table as it is.
+    database.sql(
+        "CREATE TABLE planned (code INT) ENGINE = MEMORY;\nDELIMITER //\n\
+         CREATE TRIGGER refuse BEFORE UPDATE ON starch_states FOR EACH ROW BEGIN \
+         SET @code = (SELECT MIN(code) FROM planned); DELETE FROM planned WHERE code = @code; \
+         IF @code THEN SIGNAL SQLSTATE 'HY000' SET MYSQL_ERRNO = @code; END IF; END",
+    );
+    database.sql("INSERT INTO planned VALUES (1020), (1213), (1412), (1615), (3101)");
+    add();
+    assert_eq!(database.sql("SELECT count(*) FROM planned"), "0");
+    assert_eq!(service.begin(&id)["data"]["n"], 2);
+
+    database.sql("INSERT INTO planned VALUES (1105)");
+    service.post("/finish", json!({"id": id, "add": {"n": 1}})).assert_error(503, &[]);
+}
+
+#[test]
+fn parallel_writes_succeed_under_mysqls_strictest_isolation() {
+    let database = Database::mysql();
+    database.sql("SET GLOBAL TRANSACTION ISOLATION LEVEL SERIALIZABLE");
+    database.sql(mariadb_or_mysql("SET GLOBAL innodb_snapshot_isolation = ON", "DO 0"));
     starch_tests::store_suite::is_shared_by_two_processes(&database.store_at(&database.location(), ""));
 }

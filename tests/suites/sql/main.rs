@@ -9,6 +9,8 @@ mod faults;
 mod file;
 mod own_pool;
 mod perl;
+mod pooled;
+mod replicas;
 mod sqlite;
 mod tables;
 mod tls;

@@ -19,11 +19,7 @@ async fn a_store_on_the_programs_pool_keeps_the_contract_and_answers_queries(dat
             let open = || Connection::open(&location).unwrap();
             exercise(&database, async |options| starch_store_sqlite::with_connection(open(), options).await).await;
         }
-        Database::Postgres(_) => {
-            let manager = deadpool_postgres::Manager::new(location.parse().unwrap(), tokio_postgres::NoTls);
-            let pool = deadpool_postgres::Pool::builder(manager).build().unwrap();
-            exercise(&database, async |options| starch_store_postgres::with_pool(pool.clone(), options).await).await;
-        }
+        Database::Postgres(_) => exercise_postgres(&database, &location).await,
         Database::MySql(_) => {
             // As one item, since the driver runs a list from its end.
             let pool_with = |setup: &[&str]| {
@@ -49,6 +45,12 @@ async fn a_store_on_the_programs_pool_keeps_the_contract_and_answers_queries(dat
             }
         }
     }
+}
+
+pub async fn exercise_postgres(database: &Database, url: &str) {
+    let manager = deadpool_postgres::Manager::new(url.parse().unwrap(), tokio_postgres::NoTls);
+    let pool = deadpool_postgres::Pool::builder(manager).build().unwrap();
+    exercise(database, async |options| starch_store_postgres::with_pool(pool.clone(), options).await).await;
 }
 
 async fn exercise<S: Store>(database: &Database, open: impl AsyncFn(&SqlOptions) -> Result<S>) {
@@ -91,6 +93,15 @@ async fn answers_queries(database: &Database, store: impl Store) {
     let marks = "SELECT '?' AS mark, id /* ? */ FROM users WHERE name = ? OR id = ? ORDER BY id DESC -- ?";
     assert_eq!(query(marks, json!([42, 7])).await, Ok(json!([{"mark": "?", "id": 8}, {"mark": "?", "id": 7}])));
     assert_eq!(query("SELECT id FROM users WHERE name = ?", json!(["nobody"])).await, Ok(json!([])));
+
+    let common = "WITH chosen AS (SELECT id FROM users WHERE note = 'select')";
+    assert_eq!(query(&format!("{common} SELECT count(*) AS n FROM chosen"), json!([])).await, Ok(json!([{"n": 0}])));
+    if !matches!(database, Database::MySql(_)) {
+        let removal = format!("{common} DELETE FROM users WHERE id IN (SELECT id FROM chosen) -- returning");
+        assert_eq!(query(&removal, json!([])).await, Ok(json!([])));
+        let change = "UPDATE users SET note = ? WHERE id = ? RETURNING note";
+        assert_eq!(query(change, json!(["y", 8])).await, Ok(json!([{"note": "y"}])));
+    }
 
     assert!(query("SELECT * FROM absent", json!([])).await.unwrap_err().contains("absent"));
     assert!(query("SELECT * FROM users WHERE id = ?", json!([])).await.unwrap_err().contains("param"));

@@ -1,9 +1,11 @@
 //! Tables and configs that Perl Starch made.
 
+use std::process::Command;
+
 use serde_json::{Map, Value, json};
 use starch_tests::servers::PASSWORD;
 use starch_tests::servers::mysql::mariadb_or_mysql;
-use starch_tests::{Sandbox, case, store_suite};
+use starch_tests::{Ran, Sandbox, case, store_suite};
 
 use crate::config::refuses;
 use crate::database::Database;
@@ -62,6 +64,68 @@ fn perl_rows_open_through_dbi_and_ours_have_their_shape(mut database: Database) 
 
     let connector = store_suite::sandbox(&format!(r#"{{ class = "::DBIx::Connector", connector = {source} }}"#));
     assert_eq!(connector.serve().begin(&id)["data"]["name"], "Zoë 🙂");
+}
+
+/// Runs `code` with `put(ID, HASH)` and `get(ID)`, which use the table as Perl Starch does: JSON as UTF-8 bytes.
+#[track_caller]
+fn in_perl(database: &mut Database, code: &str) -> String {
+    const STORE: &str = r#"
+        use strict; use DBI; use JSON::PP; use Encode 'decode_utf8'; binmode STDOUT, ':utf8';
+        my $dbh = DBI->connect($ARGV[0], 'starch', $ARGV[1], { RaiseError => 1 });
+        my $key = $dbh->quote_identifier('key');
+        sub put { $dbh->do('INSERT INTO starch_states VALUES (?, ?, 0)', undef, "starch-state:$_[0]", encode_json($_[1])) }
+        sub get { decode_json($dbh->selectrow_array("SELECT data FROM starch_states WHERE $key = ?", undef, "starch-state:$_[0]")) }
+        eval decode_utf8($ARGV[2]); die $@ if $@;
+    "#;
+    let driver = database.pick(["", "Pg:dbname=postgres", "MariaDB:database=starch"]);
+    let dsn = format!("dbi:{driver};host=127.0.0.1;port={}", database.daemon().port());
+    Ran::of(Command::new("perl").args(["-e", STORE, &dsn, PASSWORD, code])).success()
+}
+
+on!(postgres, mysql: text_beyond_ascii_reads_the_same_in_perl_and_here);
+fn text_beyond_ascii_reads_the_same_in_perl_and_here(mut database: Database) {
+    let source = data_source(&mut database);
+    let serve = |store: &str| store_suite::sandbox(&format!("{{ {store} }}")).serve();
+    let plain = serve(&format!(r#"class = "::DBIx::Connector", connector = {source}"#));
+    let repairing = serve(&format!(r#"class = "::DBI", dbh = {source}, repair_double_encoding = true"#));
+
+    // The second is what a repair would turn into "ë", and the third only looks like an escape.
+    for (service, name) in [(&plain, "Zoë 東京 🙂"), (&repairing, "Ã«"), (&repairing, r"é\u00e9\\u00e9")] {
+        let id = service.create(json!({"näme": name}));
+        assert_eq!(service.finish(json!({"id": id, "set": {"n": 1}}))["outcome"], "saved");
+        assert_eq!(in_perl(&mut database, &format!("print get('{id}')->{{'näme'}}")), name);
+        assert_eq!(repairing.begin(&id)["data"], json!({"näme": name, "n": 1}));
+    }
+
+    in_perl(&mut database, "put('perl', { name => 'Zoë 東京 🙂' }); put('odd', { name => 'Ã«' })");
+    assert!(plain.begin("perl")["data"]["name"].as_str().unwrap().starts_with("ZoÃ«"));
+    assert_eq!(repairing.begin("odd")["data"]["name"], "Ã«");
+    assert_eq!(repairing.begin("perl")["data"]["name"], "Zoë 東京 🙂");
+    assert_eq!(repairing.finish(json!({"id": "perl", "set": {"city": "Köln"}}))["outcome"], "saved");
+    assert_eq!(in_perl(&mut database, "print @{ get('perl') }{qw(name city)}"), "Zoë 東京 🙂Köln");
+}
+
+#[test]
+fn text_that_came_through_a_latin1_connection_is_repaired_and_right_text_is_left() {
+    let database = Database::mysql();
+    let service = database.sandbox(", repair_double_encoding = true").serve();
+    let insert = |id: &str| {
+        format!(r#"INSERT INTO starch_states VALUES ('starch-state:{id}', '{{"name":"Zoë 東京 🙂 €"}}', 0)"#)
+    };
+    database.sql(&format!("{}; SET NAMES latin1; {}", insert("right"), insert("twice")));
+    assert_ne!(database.record("starch_states", "twice"), database.record("starch_states", "right"));
+
+    for id in ["right", "twice"] {
+        assert_eq!(service.finish(json!({"id": id, "set": {"n": 1}}))["outcome"], "saved");
+        assert_eq!(service.begin(id)["data"], json!({"name": "Zoë 東京 🙂 €", "n": 1}));
+    }
+}
+
+#[test]
+fn a_store_that_escapes_keeps_the_contract_and_exact_values() {
+    let store = r#"{ class = "::DBI", dbh = "dbi:SQLite:states.db" }"#;
+    store_suite::passes_conformance(store);
+    store_suite::keeps_values_exactly(store);
 }
 
 #[test]

@@ -1,9 +1,10 @@
 //! What every SQL store does with its table.
 
 use std::collections::BTreeSet;
+use std::time::{Duration, SystemTime};
 
 use serde_json::json;
-use starch_tests::store_suite;
+use starch_tests::{store_suite, wait_until};
 
 use crate::database::Database;
 
@@ -94,4 +95,87 @@ fn a_row_that_is_not_text_counts_as_missing_and_code_can_replace_it(database: Da
         assert_eq!(service.finish(json!({"id": id, "set": {"n": "é"}}))["outcome"], "saved");
         assert_eq!(service.begin(id), json!({"id": id, "data": {"n": "é"}}));
     }
+}
+
+on!(postgres, mysql: a_row_is_reaped_only_once_both_the_process_and_the_database_say_that_it_has_expired);
+#[tokio::main]
+async fn a_row_is_reaped_only_once_both_the_process_and_the_database_say_that_it_has_expired(database: Database) {
+    let sandbox = database.sandbox("");
+    let day = Duration::from_secs(86_400);
+    let slow = sandbox.builder().clock(move || SystemTime::now() - day).build().await.unwrap();
+    let fast = sandbox.builder().clock(move || SystemTime::now() + day).build().await.unwrap();
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs();
+    let rows = format!("('ended', '{{}}', {}), ('live', '{{}}', {})", now - 3600, now + 3600);
+    database.sql(&format!("INSERT INTO starch_states VALUES {rows}"));
+
+    assert_eq!(slow.reap(drop).await.unwrap(), 0);
+    assert_eq!(fast.reap(drop).await.unwrap(), 1);
+    assert_eq!(database.sql("SELECT `key` FROM starch_states"), "live");
+}
+
+#[test]
+fn the_postgres_reaper_uses_the_index_even_if_the_statistics_promise_many_expired_rows() {
+    let database = Database::postgres();
+    let sandbox = database.sandbox("");
+    sandbox.run(&["state", "list"]).success();
+    let counted = |column: &str| -> u64 {
+        // A session reports its counts when it ends.
+        let others = "SELECT count(*) FROM pg_stat_activity WHERE backend_type = 'client backend'";
+        wait_until("the other sessions have ended", || database.sql(others) == "1");
+        database.sql(&format!("SELECT {column} FROM pg_stat_user_tables")).parse().unwrap()
+    };
+    // As on a live site: the rows that were expired at the last ANALYZE have been renewed or replaced since.
+    database.sql(
+        "ALTER TABLE starch_states SET (autovacuum_enabled = off); \
+         INSERT INTO starch_states SELECT n, repeat('x', 200), 1 + n * 7919 % 20000 FROM generate_series(1, 20000) n; \
+         ANALYZE starch_states; UPDATE starch_states SET expiration = 9999999999 WHERE expiration > 5",
+    );
+    let before = counted("seq_tup_read");
+
+    sandbox.run(&["reap"]).success();
+
+    wait_until("the removals are counted", || counted("n_tup_del") == 5);
+    assert_eq!(counted("seq_tup_read"), before);
+}
+
+on!(sqlite, postgres, mysql: a_missing_index_is_named_with_the_statement_that_makes_it);
+fn a_missing_index_is_named_with_the_statement_that_makes_it(database: Database) {
+    database.sql("CREATE TABLE `My states` (`key` VARCHAR(99) PRIMARY KEY, data TEXT, expiration BIGINT)");
+    database.sql("INSERT INTO `My states` VALUES ('ended', '{}', 1)");
+    let sandbox = database.sandbox(r#", table = "My states", create_table = false"#);
+    sandbox.run(&["reap"]).success();
+    assert_eq!(database.sql("SELECT count(*) FROM `My states`"), "0");
+
+    let report = store_suite::checked(&sandbox);
+    database.sql(report.split_once("run: ").expect(&report).1.lines().next().unwrap());
+
+    let report = store_suite::checked(&sandbox);
+    assert!(!report.contains("index"), "{report}");
+}
+
+#[test]
+fn a_mysql_account_that_may_create_a_table_but_no_index_gets_both() {
+    let database = Database::mysql();
+    database.sql("CREATE USER app IDENTIFIED BY 'pw'; GRANT SELECT, INSERT, UPDATE, DELETE, CREATE ON starch.* TO app");
+    database.sandbox(r#", user = "app", password = "pw""#).run(&["check"]).success();
+    assert!(database.sql("SHOW INDEX FROM starch_states").contains("expiration"));
+}
+
+on!(postgres, mysql: a_latin1_table_is_named_and_holds_any_text_once_that_is_escaped);
+fn a_latin1_table_is_named_and_holds_any_text_once_that_is_escaped(database: Database) {
+    database.sql(database.pick([
+        "",
+        "CREATE DATABASE old ENCODING 'LATIN1' TEMPLATE template0",
+        "CREATE DATABASE old CHARACTER SET latin1; \
+         CREATE TABLE old.starch_states (`key` VARCHAR(99) PRIMARY KEY, data TEXT, expiration BIGINT)",
+    ]));
+    let url = format!("{}/old", database.location().rsplit_once('/').unwrap().0);
+    let data = json!({"name": "Zoë 東京 🙂"});
+
+    let write = ["state", "set", "someone", &data.to_string()];
+    let name = database.pick(["", "LATIN1", "latin1"]);
+    database.sandbox_at(&url, "").run(&write).failure(&[&format!("keeps its data in {name}"), "escape_non_ascii"]);
+
+    let service = database.sandbox_at(&url, ", escape_non_ascii = true").serve();
+    assert_eq!(service.begin(&service.create(data.clone()))["data"], data);
 }

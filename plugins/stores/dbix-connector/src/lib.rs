@@ -8,6 +8,9 @@ use starch_plugin_api::{Error, Host, Options, Result, Secret, StoreAlias, StoreC
 struct Config {
     /// `[DSN, USER, PASSWORD]`, for the driver SQLite, Pg, mysql or MariaDB.
     connector: Secret<Vec<Value>>,
+    /// Write text beyond ASCII as `\uXXXX`, so that Perl reads the same.
+    #[option(default = true)]
+    escape_non_ascii: bool,
 }
 
 /// Stands for `::SQLite`, `::Postgres` or `::MySQL`.
@@ -17,7 +20,9 @@ impl StoreAlias for Connector {
     type Config = Config;
 
     fn resolve(config: Config, _: &Host) -> Result<StoreConfig> {
-        starch_store_dsn::store_for(config.connector.expose()).map_err(|error| Error::option("connector", error))
+        let store = starch_store_dsn::store_for(config.connector.expose())
+            .map_err(|error| Error::option("connector", error))?;
+        Ok(store.with("escape_non_ascii", config.escape_non_ascii))
     }
 }
 

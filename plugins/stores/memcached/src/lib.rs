@@ -38,7 +38,7 @@ impl Configure for Memcached<Servers> {
     const USES_TOKIO: bool = true;
 
     async fn new(config: Config, host: Host) -> Result<Self> {
-        Ok(Self { items: config.connect().await?, call_timeout: config.socket.call_timeout, clock: Some(host) })
+        Ok(Self { items: config.connect(&host).await?, call_timeout: config.socket.call_timeout, clock: Some(host) })
     }
 }
 

@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use mysql_async::{ClientIdentity, DEFAULT_STMT_CACHE_SIZE, Opts, OptsBuilder, Pool, PoolConstraints, SslOpts};
+use mysql_async::{
+    ClientIdentity, DEFAULT_STMT_CACHE_SIZE, Opts, OptsBuilder, Pool, PoolConstraints, SslOpts, UrlError,
+};
 use rustls::crypto::CryptoProvider;
 use starch_plugin_api::{Error, Host, Result};
 use starch_socket::crypto_provider;
@@ -12,7 +14,7 @@ use crate::database::MySqlDatabase;
 use crate::failure::ConnectError;
 
 pub async fn connect(config: &ServerConfig, host: &Host) -> Result<MySqlDatabase> {
-    let url = config.url(["mysql", "mariadb"], host)?;
+    let url = config.url(&["mysql", "mariadb", "mysql2"], is_for_driver, host)?;
     let for_driver = format!("mysql://{}", url.location.expose());
     let given = Opts::from_url(&for_driver).map_err(|error| Error::option("url", error))?;
     let server = match given.socket() {
@@ -27,6 +29,10 @@ pub async fn connect(config: &ServerConfig, host: &Host) -> Result<MySqlDatabase
         Err(ConnectError::NoTls(_)) if url.tls.mode == Some(TlsMode::Prefer) => open(None).await?,
         opened => opened?,
     })
+}
+
+fn is_for_driver(pair: &str) -> bool {
+    !matches!(Opts::from_url(&format!("mysql://localhost/?{pair}")), Err(UrlError::UnknownParameter { .. }))
 }
 
 fn settings(config: &ServerConfig, given: &Opts) -> OptsBuilder {

@@ -24,3 +24,10 @@ impl Settings {
         Err(Error::invalid(format!("the pool's connections have {fault}: add `{cure}` to the pool's setup")))
     }
 }
+
+/// Whether the lines of `SHOW GRANTS` have a privilege that `read_only` does not stop.
+pub fn overrides_read_only(grants: &[String]) -> bool {
+    let privileges = ["ALL PRIVILEGES", "SUPER", "READ_ONLY ADMIN", "CONNECTION_ADMIN"];
+    let mut global = grants.iter().filter_map(|grant| Some(grant.split_once(" ON *.* ")?.0));
+    global.any(|granted| privileges.iter().any(|privilege| granted.contains(privilege)))
+}

@@ -1,15 +1,17 @@
 //! A pooled connection for the length of one statement.
 
 use std::ops::Deref;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use deadpool_postgres::{Client, Pool, PoolError};
 use starch_plugin_api::{Error, spawn, within};
 use starch_store_sql::Failure;
-use tokio_postgres::error::SqlState;
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use crate::failure::{classify, explain};
+use crate::failure::explain;
+use crate::pooler;
 
 const CANCEL_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -18,11 +20,19 @@ const READ_GRACE: Duration = Duration::from_secs(1);
 
 /// A pool of connections to one database.
 pub struct Connections {
-    pub pool: Pool,
+    pool: Pool,
     /// For cancelling a statement, which takes a connection of its own.
-    pub tls: MakeRustlsConnect,
+    tls: MakeRustlsConnect,
     /// What errors call the server.
     pub server: String,
+    /// Whether any connection has led to a pooler. It is unset until one has been examined.
+    has_pooler: OnceLock<AtomicBool>,
+}
+
+impl Connections {
+    pub fn new(pool: Pool, tls: MakeRustlsConnect, server: String) -> Self {
+        Self { pool, tls, server, has_pooler: OnceLock::new() }
+    }
 }
 
 /// A connection that goes back to the pool through [`end`](Self::end). If the caller gives up first, the next one would
@@ -56,17 +66,33 @@ impl<'a> Lease<'a> {
         Ok(Self { client: Some(client), connections, grace })
     }
 
-    pub fn end<T>(mut self, result: Result<T, tokio_postgres::Error>) -> Result<T, Failure> {
-        let client = self.client.take();
-        result.map_err(|error| {
-            let failure = classify(&error);
-            // After a failover, a new connection may reach the server that now takes writes.
-            let is_read_only = error.code() == Some(&SqlState::READ_ONLY_SQL_TRANSACTION);
-            if is_read_only || matches!(failure, Failure::Disconnected(_)) {
-                drop(client.map(Client::take));
+    /// Whether a prepared statement is safe on this connection. One that has none yet is examined first, since a name
+    /// may have come to lead to a pooler.
+    pub async fn may_prepare(&self) -> Result<bool, tokio_postgres::Error> {
+        let has_pooler = &self.connections.has_pooler;
+        match has_pooler.get().map(|has_pooler| has_pooler.load(Relaxed)) {
+            Some(true) => Ok(false),
+            Some(false) if self.statement_cache.size() > 0 => Ok(true),
+            _ => {
+                let is_direct = pooler::is_direct(self).await?;
+                has_pooler.get_or_init(|| AtomicBool::new(!is_direct)).fetch_or(!is_direct, Relaxed);
+                Ok(is_direct)
             }
-            failure
-        })
+        }
+    }
+
+    pub fn end<T>(mut self, result: Result<T, Failure>) -> Result<T, Failure> {
+        let client = self.client.take();
+        match result {
+            Err(Failure::Disconnected(_)) => drop(client.map(Client::take)),
+            // After a failover, a new connection may reach the server that now takes writes.
+            Err(Failure::ReadOnly) => {
+                drop(client.map(Client::take));
+                self.connections.pool.retain(|_, _| false);
+            }
+            _ => {}
+        }
+        result
     }
 }
 

@@ -28,6 +28,12 @@ pub fn borrowed<'a>(values: &'a [Bound<'_>]) -> Vec<&'a (dyn ToSql + Sync)> {
     values.iter().map(|value| value as _).collect()
 }
 
+/// For a statement that was not prepared.
+pub fn with_types<'a>(values: &'a [Bound<'_>]) -> Vec<(&'a (dyn ToSql + Sync), Type)> {
+    let type_for = |value: &Bound<'_>| if let Bound::Typed(param) = value { type_of(param) } else { Type::UNKNOWN };
+    values.iter().map(|value| (value as _, type_for(value))).collect()
+}
+
 /// The driver writes every parameter to the program's debug log, and these hold ids and session data.
 impl fmt::Debug for Bound<'_> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {

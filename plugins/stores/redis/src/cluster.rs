@@ -11,8 +11,8 @@ use sha1::{Digest, Sha1};
 use starch_plugin_api::{Error, Result};
 use starch_socket::Address;
 
+use crate::exchange::command;
 use crate::node::{ConnectOptions, Node};
-use crate::request::command;
 use crate::watch::Source;
 
 /// How long a node has before the next one is asked too.

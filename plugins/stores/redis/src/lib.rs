@@ -5,32 +5,32 @@
 
 mod cluster;
 mod config;
+mod eviction;
+mod exchange;
 mod node;
+mod read;
 mod request;
 mod route;
 mod scan;
 mod sentinel;
 mod watch;
 
-use std::borrow::Cow;
-use std::sync::LazyLock;
 use std::time::Duration;
 
 pub use redis;
+use redis::Value;
 use redis::aio::ConnectionManager;
-use redis::{Cmd, Script, Value};
 use starch_plugin_api::{
     Capabilities, Configure, Error, Expires, Host, Key, Page, Record, Result, Seconds, Store, export_store, within,
 };
 
 use config::Config;
-use request::{Request, SWAP};
+use read::Read;
+use request::{Condition, Request};
 use route::Servers;
 
 /// The most that Redis takes in one string, unless `proto-max-bulk-len` is changed.
 const MAX_BYTES: usize = 512 << 20;
-
-static SWAP_SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(SWAP));
 
 /// A store on the program's own connection, which gives up on a call after `call_timeout` (zero: never).
 pub fn with_connection(connection: ConnectionManager, call_timeout: Duration) -> impl Store {
@@ -47,25 +47,29 @@ impl Configure for Redis {
     type Config = Config;
     const USES_TOKIO: bool = true;
 
-    async fn new(config: Config, _: Host) -> Result<Self> {
-        Ok(Self { servers: config.connect().await?, call_timeout: config.socket.call_timeout })
+    async fn new(config: Config, host: Host) -> Result<Self> {
+        let servers = config.connect(&host).await?;
+        eviction::warn(&servers, &host).await;
+        Ok(Self { servers, call_timeout: config.socket.call_timeout })
     }
 }
 
 impl Redis {
-    async fn write(&self, key: Key<'_>, command: Cmd) -> Result<bool> {
-        let reply = within(self.call_timeout, self.servers.run(key, &Request::Write(command))).await?;
+    async fn write(&self, key: Key<'_>, request: Request<'_>) -> Result<bool> {
+        let reply = within(self.call_timeout, self.servers.run(key, &request)).await?;
         Ok(reply != Value::Nil)
     }
 }
 
 impl Store for Redis {
     fn capabilities(&self) -> Capabilities {
-        Capabilities::SWAP | Capabilities::SCAN | Capabilities::SHARED
+        let scan = if let Servers::Proxy(_) = self.servers { Capabilities::NONE } else { Capabilities::SCAN };
+        Capabilities::SWAP | Capabilities::SHARED | scan
     }
 
     async fn get(&self, key: Key<'_>) -> Result<Option<Record>> {
-        let reply = within(self.call_timeout, self.servers.run(key, &Request::get_with_ttl(key.as_str()))).await?;
+        let get = Request::Read(Read { key: key.as_str(), with_ttl: true });
+        let reply = within(self.call_timeout, self.servers.run(key, &get)).await?;
         let (bytes, milliseconds): (Option<Vec<u8>>, i64) =
             redis::from_redis_value(reply).map_err(|_| Error::new("the server's reply is not a record and its TTL"))?;
         let ttl = match milliseconds {
@@ -78,7 +82,7 @@ impl Store for Redis {
     }
 
     async fn get_without_life(&self, key: Key<'_>) -> Result<Option<Record>> {
-        let get = Request::Read(request::command(&["GET", key.as_str()]));
+        let get = Request::Read(Read { key: key.as_str(), with_ttl: false });
         match within(self.call_timeout, self.servers.run(key, &get)).await? {
             Value::BulkString(bytes) => Ok(Some(Record::from_bytes(bytes, Expires::NEVER))),
             Value::Nil => Ok(None),
@@ -87,41 +91,23 @@ impl Store for Redis {
     }
 
     async fn set(&self, key: Key<'_>, data: &str, expires: Expires) -> Result<()> {
-        self.write(key, set_command(key, within_size_limit(data)?, expires)).await.map(drop)
+        self.write(key, Request::write(key.as_str(), Condition::Anything, within_size_limit(data)?, expires))
+            .await
+            .map(drop)
     }
 
     async fn remove(&self, key: Key<'_>) -> Result<()> {
-        self.write(key, request::command(&["DEL", key.as_str()])).await.map(drop)
+        self.write(key, Request::Write(exchange::command(&["DEL", key.as_str()]))).await.map(drop)
     }
 
     async fn swap(&self, key: Key<'_>, expected: Option<&str>, data: &str, expires: Expires) -> Result<bool> {
-        let data = within_size_limit(data)?;
-        let command = match expected {
-            None => set_command(key, data, expires).arg("NX").take(),
-            Some(expected) => {
-                let mut swap =
-                    request::command(&["EVALSHA", SWAP_SCRIPT.get_hash(), "1", key.as_str(), expected, data]);
-                swap.arg(expires.as_secs());
-                if let Cow::Owned(binary) = Record::bytes_of(expected) {
-                    swap.arg(binary);
-                }
-                swap
-            }
-        };
-        self.write(key, command).await
+        let condition = expected.map_or(Condition::Absent, Condition::Equal);
+        self.write(key, Request::write(key.as_str(), condition, within_size_limit(data)?, expires)).await
     }
 
     async fn scan(&self, prefix: &str, cursor: Option<&str>) -> Result<Page> {
         within(self.call_timeout, scan::page(&self.servers, prefix, cursor)).await
     }
-}
-
-fn set_command(key: Key<'_>, data: &str, expires: Expires) -> Cmd {
-    let mut command = request::command(&["SET", key.as_str(), data]);
-    if expires != Expires::NEVER {
-        command.arg("EX").arg(expires.as_secs());
-    }
-    command
 }
 
 fn within_size_limit(data: &str) -> Result<&str> {

@@ -3,7 +3,9 @@
 //! A task of its own opens and drives the connection. So a cancelled call loses no handshake, and a connection that the
 //! server has closed is known to be closed before a write is risked on it.
 
+use std::pin::Pin;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
 use arc_swap::ArcSwap;
@@ -15,9 +17,13 @@ use starch_socket::{Address, Tls};
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
-use crate::request::{command, described};
+use crate::exchange::{NOT_PRIMARY, command, described};
+use crate::read::ReplicaCheck;
 
 const HEARTBEAT: Duration = Duration::from_secs(2);
+
+const ROLE: &str = "ROLE";
+const PING: &str = "PING";
 
 /// How to open a connection.
 #[derive(Clone)]
@@ -57,6 +63,11 @@ impl Node {
         Ok((opened.map_err(|error| error.context(&self.address))?, link))
     }
 
+    /// What makes a read on `link` fail if the server has become a replica. A Cluster's node redirects it by itself.
+    pub fn replica_check<'a>(&self, link: &'a Link) -> Option<&'a ReplicaCheck> {
+        self.options.must_be_primary.then_some(&link.findings.replica_check)
+    }
+
     /// Opens another connection, unless someone else has already replaced `link`.
     pub fn replace(&self, link: &Arc<Link>) {
         if Arc::ptr_eq(link, &self.link.load()) {
@@ -77,11 +88,24 @@ impl Node {
 pub struct Link {
     /// Tells it from the connection before, which may have been to another server of the same name.
     pub id: u64,
+    findings: Arc<Findings>,
     opened: Shared<oneshot::Receiver<Result<MultiplexedConnection>>>,
     task: JoinHandle<()>,
 }
 
+/// What a connection has learnt of its server.
+#[derive(Default)]
+struct Findings {
+    is_proxy: AtomicBool,
+    replica_check: ReplicaCheck,
+}
+
 impl Link {
+    /// Whether the server hung up when it was asked for its role.
+    pub fn is_to_proxy(&self) -> bool {
+        self.findings.is_proxy.load(SeqCst)
+    }
+
     fn open(address: &Address, options: &ConnectOptions) -> Arc<Self> {
         let (report, opened) = oneshot::channel();
         let address = address.clone();
@@ -90,20 +114,27 @@ impl Link {
         if options.timeout.is_zero() {
             options.timeout = Duration::from_secs(60).into();
         }
+        let findings = Arc::new(Findings::default());
+        let found = findings.clone();
         let task = tokio::spawn(async move {
             match within(options.timeout, handshake(&address, &options)).await {
-                Ok((connection, driver)) => {
+                Ok(Opened { connection, driver, greeting }) => {
+                    if greeting == PING {
+                        found.is_proxy.store(true, SeqCst);
+                        // An old proxy would hang up on it too.
+                        found.replica_check.avoid_getex();
+                    }
                     let _ = report.send(Ok(connection.clone()));
                     tokio::select! {
                         biased;
                         () = driver => {}
-                        () = until_silent(connection, options.timeout) => {}
+                        () = until_unfit(connection, greeting, &options) => {}
                     }
                 }
                 Err(error) => drop(report.send(Err(error))),
             }
         });
-        Arc::new(Self { id: fastrand::u64(..), opened: opened.shared(), task })
+        Arc::new(Self { id: fastrand::u64(..), findings, opened: opened.shared(), task })
     }
 }
 
@@ -113,41 +144,56 @@ impl Drop for Link {
     }
 }
 
-async fn handshake(
-    address: &Address,
-    options: &ConnectOptions,
-) -> Result<(MultiplexedConnection, impl Future<Output = ()>)> {
-    let socket = address.connect(options.tls.as_ref()).await?;
-    let settings = AsyncConnectionConfig::new().set_response_timeout(None).set_pipeline_buffer_size(1024);
-    let (mut connection, driver) =
-        MultiplexedConnection::new_with_config(&options.login, socket, settings).await.map_err(described)?;
-    let mut driver = Box::pin(driver);
-    let question = command(&["ROLE"]);
-    let role = tokio::select! {
-        role = question.query_async::<Vec<Value>>(&mut connection) => role,
-        () = &mut driver => return Err(Error::new("the server closed the connection")),
-    };
-    match role {
-        Ok(role) if options.must_be_primary && role.first() != Some(&Value::BulkString(b"master".into())) => {
-            Err(Error::new("this is a replica or a Sentinel, not a primary"))
-        }
-        Err(error) if is_fatal(&error) => Err(described(error)),
-        // An ACL may well forbid the question.
-        _ => Ok((connection, driver)),
+struct Opened {
+    connection: MultiplexedConnection,
+    driver: Pin<Box<dyn Future<Output = ()> + Send>>,
+    /// The command that the server has answered.
+    greeting: &'static str,
+}
+
+async fn handshake(address: &Address, options: &ConnectOptions) -> Result<Opened> {
+    // A proxy may hang up on a command that it does not know.
+    for greeting in [ROLE, PING] {
+        let socket = address.connect(options.tls.as_ref()).await?;
+        let settings = AsyncConnectionConfig::new().set_response_timeout(None).set_pipeline_buffer_size(1024);
+        let login = options.login.clone().set_skip_set_lib_name();
+        let (mut connection, driver) =
+            MultiplexedConnection::new_with_config(&login, socket, settings).await.map_err(described)?;
+        let mut driver = Box::pin(driver);
+        let question = command(&[greeting]);
+        let answer = tokio::select! {
+            answer = question.query_async::<Value>(&mut connection) => answer,
+            () = &mut driver => continue,
+        };
+        return match answer {
+            Ok(role) if options.must_be_primary && is_other_role(&role) => Err(Error::new(NOT_PRIMARY)),
+            Err(error) if error.is_connection_dropped() => continue,
+            Err(error) if is_fatal(&error) => Err(described(error)),
+            // An ACL may well forbid the question.
+            _ => Ok(Opened { connection, driver, greeting }),
+        };
     }
+    Err(Error::new("the server closed the connection"))
+}
+
+/// Whether `answer` names a role, and not the primary's.
+fn is_other_role(answer: &Value) -> bool {
+    matches!(answer.as_sequence(), Some([Value::BulkString(role), ..]) if role != b"master")
 }
 
 fn is_fatal(error: &RedisError) -> bool {
     matches!(error.code(), None | Some("NOAUTH" | "DENIED"))
 }
 
-/// Ends when a ping goes unanswered: a network that drops packets closes nothing.
-async fn until_silent(mut connection: MultiplexedConnection, timeout: Seconds) {
-    let ping = command(&["PING"]);
+/// Ends when the greeting goes unanswered, since a network that drops packets closes nothing; or when the server has
+/// become a replica, which with `replica-read-only no` would refuse nothing.
+async fn until_unfit(mut connection: MultiplexedConnection, greeting: &str, options: &ConnectOptions) {
+    let question = command(&[greeting]);
     loop {
         tokio::time::sleep(HEARTBEAT).await;
-        if within(timeout, async { Ok(connection.send_packed_command(&ping).await?) }).await.is_err() {
-            return;
+        match within(options.timeout, async { Ok(connection.send_packed_command(&question).await?) }).await {
+            Ok(answer) if !(options.must_be_primary && is_other_role(&answer)) => {}
+            _ => return,
         }
     }
 }

@@ -1,79 +1,113 @@
-//! The commands of one call, and their exchange with one server.
+//! The commands of one call to the store.
+
+use std::borrow::Cow;
+use std::sync::LazyLock;
 
 use redis::aio::ConnectionLike;
-use redis::{Arg, Cmd, ErrorKind, Pipeline, RedisError, RedisResult, ServerErrorKind, Value};
-use starch_plugin_api::Error;
+use redis::{Arg, Cmd, ErrorKind, RedisResult, Script, ServerErrorKind, Value};
+use starch_plugin_api::{Expires, REVOCATION_MARKER, Record};
+
+use crate::exchange::{command, has_code, send_one};
+use crate::read::{Read, ReplicaCheck};
 
 /// Takes the key; the expected text, the new text and its seconds; and the bytes that the expected text stands for, if
 /// it is that of a binary value.
-pub const SWAP: &str = "\
+const SWAP: &str = "\
 local old = redis.call('GET', KEYS[1])
 if old ~= ARGV[1] and old ~= ARGV[4] then return false end
 if ARGV[3] == '0' then return redis.call('SET', KEYS[1], ARGV[2]) end
 return redis.call('SET', KEYS[1], ARGV[2], 'EX', ARGV[3])";
 
-pub enum Request {
-    Read(Cmd),
-    /// Their replies come as an array.
-    Reads(Pipeline),
+static SWAP_SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(SWAP));
+
+/// Writes a marker on a server at `maxmemory`, which refuses a script only at its first write, and never a removal.
+/// Takes the key; the marker and its seconds; and the [`Condition`], as a word and the expected bytes.
+const WHEN_FULL: &str = "\
+local old = redis.call('GET', KEYS[1])
+if ARGV[3] == 'absent' and old or ARGV[3] == 'equal' and old ~= ARGV[4] then return false end
+redis.call('DEL', KEYS[1])
+if ARGV[2] == '0' then return redis.call('SET', KEYS[1], ARGV[1]) end
+return redis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[2])";
+
+/// What the host swaps in for a record before it removes that.
+const TOMBSTONE: &str = r#"{"__STARCH_REMOVED__":1}"#;
+
+/// What a write expects to replace.
+#[derive(Clone, Copy)]
+pub enum Condition<'a> {
+    Anything,
+    Absent,
+    Equal(&'a str),
+}
+
+pub enum Request<'a> {
+    Read(Read<'a>),
     Write(Cmd),
+    /// A write that ends a session, and what to send in its place to a server at `maxmemory`.
+    Logout(Cmd, Box<Cmd>),
 }
 
-/// A command, with room for a few short arguments more.
-pub fn command(words: &[&str]) -> Cmd {
-    let mut command = Cmd::with_capacity(words.len() + 3, words.iter().map(|word| word.len()).sum::<usize>() + 16);
-    for word in words {
-        command.arg(word);
+impl Request<'_> {
+    pub fn write(key: &str, condition: Condition<'_>, data: &str, expires: Expires) -> Self {
+        let write = write_command(key, condition, data, expires);
+        if data != REVOCATION_MARKER && data != TOMBSTONE {
+            return Self::Write(write);
+        }
+        let mut when_full = command(&["EVAL", WHEN_FULL, "1", key, data]);
+        when_full.arg(expires.as_secs());
+        match condition {
+            Condition::Anything => &mut when_full,
+            Condition::Absent => when_full.arg("absent"),
+            Condition::Equal(expected) => when_full.arg("equal").arg(&*Record::bytes_of(expected)),
+        };
+        Self::Logout(write, Box::new(when_full))
     }
-    command
-}
 
-impl Request {
-    pub fn get_with_ttl(key: &str) -> Self {
-        let mut both = Pipeline::with_capacity(2);
-        both.add_command(command(&["GET", key])).add_command(command(&["PTTL", key]));
-        Self::Reads(both)
-    }
-
-    /// Sends it. `asking` follows a Cluster's redirection to the node that is taking a slot over.
-    pub async fn send(&self, connection: &mut impl ConnectionLike, asking: bool) -> RedisResult<Value> {
-        // The rare cases are boxed, to keep the future of each call small.
-        match self {
-            Self::Reads(commands) if asking => {
-                Ok(Value::Array(Box::pin(send_asking(connection, commands.cmd_iter())).await?))
+    /// Sends it. `asking` follows a Cluster's redirection to the node that is taking a slot over. With a `check`, a
+    /// replica refuses a read too.
+    pub async fn send(
+        &self,
+        connection: &mut impl ConnectionLike,
+        asking: bool,
+        check: Option<&ReplicaCheck>,
+    ) -> RedisResult<Value> {
+        let command = match (self, check) {
+            (Self::Read(read), Some(check)) => return read.send_to_primary(connection, check).await,
+            (Self::Read(read), None) => return read.send(connection, asking).await,
+            (Self::Write(command) | Self::Logout(command, _), _) => command,
+        };
+        // In both cases nothing ran. They are rare, and boxed to keep the future of each call small.
+        let mut reply = send_one(connection, command, asking).await;
+        if reply.as_ref().is_err_and(|error| error.kind() == ErrorKind::Server(ServerErrorKind::NoScript)) {
+            // The script's text also teaches it to the server.
+            reply = Box::pin(async { send_one(connection, &with_script(command), asking).await }).await;
+        }
+        match (self, &reply) {
+            (Self::Logout(_, when_full), Err(error)) if has_code(error, "OOM") => {
+                Box::pin(send_one(connection, when_full, asking)).await
             }
-            Self::Reads(commands) => {
-                Value::Array(connection.req_packed_commands(commands, 0, commands.len()).await?).extract_error()
-            }
-            Self::Read(command) | Self::Write(command) => match send_one(connection, command, asking).await {
-                // Nothing ran. The script's text also teaches it to the server.
-                Err(error) if error.kind() == ErrorKind::Server(ServerErrorKind::NoScript) => {
-                    Box::pin(async { send_one(connection, &with_script(command), asking).await }).await
-                }
-                reply => reply,
-            },
+            _ => reply,
         }
     }
 }
 
-async fn send_one(connection: &mut impl ConnectionLike, command: &Cmd, asking: bool) -> RedisResult<Value> {
-    if asking {
-        return Ok(Box::pin(send_asking(connection, [command].into_iter())).await?.pop().unwrap_or(Value::Nil));
+fn write_command(key: &str, condition: Condition<'_>, data: &str, expires: Expires) -> Cmd {
+    if let Condition::Equal(expected) = condition {
+        let mut swap = command(&["EVALSHA", SWAP_SCRIPT.get_hash(), "1", key, expected, data]);
+        swap.arg(expires.as_secs());
+        if let Cow::Owned(binary) = Record::bytes_of(expected) {
+            swap.arg(binary);
+        }
+        return swap;
     }
-    connection.req_packed_command(command).await?.extract_error()
-}
-
-/// `ASKING` counts for the next command only, so each pair travels together on the shared connection.
-async fn send_asking(
-    connection: &mut impl ConnectionLike,
-    commands: impl Iterator<Item = &Cmd>,
-) -> RedisResult<Vec<Value>> {
-    let mut pairs = Pipeline::new();
-    for next in commands {
-        pairs.add_command(command(&["ASKING"])).add_command(next.clone());
+    let mut set = command(&["SET", key, data]);
+    if expires != Expires::NEVER {
+        set.arg("EX").arg(expires.as_secs());
     }
-    let replies = connection.req_packed_commands(&pairs, 0, pairs.len()).await?;
-    replies.into_iter().skip(1).step_by(2).map(Value::extract_error).collect()
+    if let Condition::Absent = condition {
+        set.arg("NX");
+    }
+    set
 }
 
 fn with_script(by_digest: &Cmd) -> Cmd {
@@ -84,29 +118,4 @@ fn with_script(by_digest: &Cmd) -> Cmd {
         }
     }
     whole
-}
-
-/// Whether the server refused a write because it is a replica. Before version 7, Redis reports every failure within a
-/// script as `ERR`, and the real code only as a word of the reply.
-pub fn is_read_only(error: &RedisError) -> bool {
-    match error.code() {
-        Some("ERR") => error.detail().is_some_and(|reply| reply.split(' ').any(|word| word == "-READONLY")),
-        code => code == Some("READONLY"),
-    }
-}
-
-/// The driver's error as ours, without the arguments that a server may quote.
-pub fn described(error: RedisError) -> Error {
-    let text = error.to_string();
-    let text = text.split(", with args").next().unwrap_or_default();
-    match error.code() {
-        Some("NOAUTH") => Error::new("the server requires a password"),
-        Some("WRONGPASS") => Error::new("the user name or password is wrong"),
-        // The protocol has no code for this but the general `ERR`.
-        Some("ERR") if error.detail() == Some("Protocol error: invalid bulk length") => {
-            Error::too_large("the record is over the server's `proto-max-bulk-len`")
-        }
-        _ if error.is_connection_dropped() => Error::new(format_args!("the connection was lost: {text}")),
-        _ => Error::new(text),
-    }
 }

@@ -3,8 +3,8 @@
 use redis::Cmd;
 use starch_plugin_api::{Error, Page, Result};
 
+use crate::exchange::{command, described};
 use crate::node::Node;
-use crate::request::{command, described};
 use crate::route::Servers;
 use crate::watch::Source;
 
@@ -22,6 +22,7 @@ pub async fn page(servers: &Servers, prefix: &str, cursor: Option<&str>) -> Resu
             let nodes: Vec<_> = slots.primaries.values().map(AsRef::as_ref).collect();
             walk(&slots.fingerprint(), &nodes, prefix, cursor).await
         }
+        Servers::Proxy(_) => Err(Error::unsupported("listing through a proxy")),
         Servers::Given(manager) => {
             let scan = scan_command(prefix, cursor.unwrap_or("0"));
             let (next, keys): Found = scan.query_async(&mut manager.clone()).await.map_err(described)?;

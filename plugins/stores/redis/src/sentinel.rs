@@ -8,8 +8,8 @@ use futures_util::stream::{FuturesUnordered, StreamExt};
 use starch_plugin_api::{Error, Result};
 use starch_socket::Address;
 
+use crate::exchange::command;
 use crate::node::{ConnectOptions, Node};
-use crate::request::command;
 use crate::watch::Source;
 
 /// How long the other Sentinels have once one has answered.
@@ -23,7 +23,7 @@ pub struct Sentinels {
 
 impl Sentinels {
     pub fn new(nodes: Vec<Arc<Node>>, name: &str, options: ConnectOptions) -> Self {
-        Self { nodes, name: name.to_owned(), options: ConnectOptions { must_be_primary: true, ..options } }
+        Self { nodes, name: name.to_owned(), options }
     }
 
     /// One Sentinel's answer, after the number of the failover that it dates from.

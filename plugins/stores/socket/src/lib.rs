@@ -1,4 +1,4 @@
-//! What the network stores share: their TLS options, and sockets for the drivers that run on a stream of ours.
+//! What the network stores share: their TLS options, the rule for a URL's parameters, and sockets for the drivers that run on a stream of ours.
 //!
 //! This crate is internal to Starch. Any release may change it, so its dependants pin its exact version.
 
@@ -6,11 +6,14 @@ mod address;
 mod any_certificate;
 mod certificates;
 mod options;
+mod parameters;
+mod self_signed;
 mod socket;
 mod tls;
 
 pub use address::Address;
 pub use certificates::{Certificates, Identity, TlsOptions};
 pub use options::SocketOptions;
+pub use parameters::{asks_for_security, pass_over};
 pub use socket::Socket;
 pub use tls::{Tls, crypto_provider};

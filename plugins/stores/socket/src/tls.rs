@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rustls::client::WantsClientCert;
+use rustls::client::{WantsClientCert, WebPkiServerVerifier};
 use rustls::crypto::CryptoProvider;
 use rustls::pki_types::ServerName;
 use rustls::{ClientConfig, ConfigBuilder, RootCertStore, WantsVerifier};
@@ -12,6 +12,7 @@ use tokio_rustls::TlsConnector;
 
 use crate::any_certificate::AnyCertificate;
 use crate::certificates::{Certificates, Identity, unusable_key};
+use crate::self_signed::OrSelfSigned;
 use crate::socket::Socket;
 
 /// The cryptography of every store.
@@ -24,14 +25,16 @@ impl Certificates {
     /// A client that checks the server's certificate and name.
     pub fn verifying_client(self) -> Result<ClientConfig> {
         let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(match self.authorities {
+        roots.add_parsable_certificates(match self.authorities.clone() {
             none if none.is_empty() => rustls_native_certs::load_native_certs().certs,
             given => given,
         });
         if roots.is_empty() {
             return Err(Error::option("tls_ca_file", "found no certificate authority to trust"));
         }
-        identified(builder()?.with_root_certificates(roots), self.identity)
+        let usual = WebPkiServerVerifier::builder_with_provider(roots.into(), crypto_provider().into()).build()?;
+        let verifier = Arc::new(OrSelfSigned { usual, named: self.authorities });
+        identified(builder()?.dangerous().with_custom_certificate_verifier(verifier), self.identity)
     }
 
     /// A client that encrypts, but takes any certificate.

@@ -19,10 +19,23 @@ pub enum Param<'a> {
 /// A row of the states table: its key or its data, and its expiration.
 pub type Row = (Vec<u8>, i64);
 
+/// The expiration of the row that a read of a record adds on a server that takes no writes.
+pub(crate) const READ_ONLY_MARK: i64 = -i64::MAX;
+
+/// Whether `rows` came from a read-only server, where they may be older than a logout. A driver then fails the read
+/// with [`Failure::ReadOnly`].
+pub fn came_from_read_only(rows: &[Row]) -> bool {
+    rows.iter().any(|(_, expiration)| *expiration == READ_ONLY_MARK)
+}
+
 /// Why a statement failed, which decides whether it may be sent again.
 pub enum Failure {
-    /// The server undid it to settle a deadlock or a serialization conflict.
+    /// The server undid it, and says to try again: after a deadlock, for instance.
     RolledBack(Error),
+    /// The server takes no writes. The driver has closed its idle connections, so the next try connects anew.
+    ReadOnly,
+    /// The account lacks a privilege.
+    Denied(Error),
     /// The connection broke, so it may or may not have been applied.
     Disconnected(Error),
     /// An insert met a row with its key.
@@ -35,6 +48,11 @@ impl From<Failure> for Error {
     fn from(failure: Failure) -> Self {
         match failure {
             Failure::RolledBack(error) | Failure::Disconnected(error) | Failure::Other(error) => error,
+            Failure::Denied(error) => error.context("the account lacks a privilege"),
+            Failure::ReadOnly => Self::new(
+                "the server is read-only, and no writable one was reached: name the primary, since a standby or a \
+                 replica may not have heard of a logout",
+            ),
             Failure::Duplicate => Self::new("a row with that key exists"),
         }
     }

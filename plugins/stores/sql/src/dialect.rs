@@ -1,4 +1,4 @@
-//! How each database writes names and placeholders.
+//! How each database writes names and placeholders, and the little that a store reads of a statement.
 
 /// A kind of SQL.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -48,6 +48,30 @@ impl Dialect {
         }
         rewritten
     }
+}
+
+/// Whether the statement `sql` is a `SELECT`, perhaps after a `WITH`.
+pub fn is_select(sql: &str) -> bool {
+    let verbs = ["SELECT", "INSERT", "REPLACE", "UPDATE", "DELETE", "MERGE", "CREATE", "ALTER", "DROP"];
+    outermost_words(sql).split(' ').find(|word| verbs.contains(word)).is_none_or(|verb| verb == "SELECT")
+}
+
+/// Whether the statement `sql` gives rows.
+pub fn returns_rows(sql: &str) -> bool {
+    is_select(sql) || outermost_words(sql).split(' ').any(|word| word == "RETURNING")
+}
+
+/// The words outside parentheses, quotes and comments, in upper case and between spaces.
+fn outermost_words(sql: &str) -> String {
+    let mut outermost = String::new();
+    let mut rest = sql;
+    let mut depth = 0;
+    while let Some(first) = rest.chars().next() {
+        depth += i32::from(first == '(') - i32::from(first == ')');
+        outermost.push(if depth == 0 && (first.is_alphanumeric() || first == '_') { first } else { ' ' });
+        rest = &rest[quoted_length(rest).unwrap_or(first.len_utf8())..];
+    }
+    outermost.to_ascii_uppercase()
 }
 
 /// The length of the string, quoted name or comment that `sql` starts with.

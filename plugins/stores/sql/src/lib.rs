@@ -5,14 +5,17 @@
 
 mod database;
 mod dialect;
+mod encoding;
 mod options;
 mod query;
 #[cfg(feature = "server")]
 pub mod server;
 mod statements;
 mod store;
+mod survey;
 
-pub use database::{Database, Failure, Open, Param, Row};
-pub use dialect::Dialect;
+pub use database::{Database, Failure, Open, Param, Row, came_from_read_only};
+pub use dialect::{Dialect, is_select, returns_rows};
 pub use options::{SqlOptions, schema_and_table};
+pub use statements::MYSQL_IS_READ_ONLY;
 pub use store::SqlStore;

@@ -27,6 +27,16 @@ pub struct SqlOptions {
     /// The most expired rows that one statement deletes.
     #[option(default = 1000)]
     pub reap_batch: NonZeroUsize,
+    /// Use a read-only server if no writable one answers, although it may not have heard of a logout. `disable_set`
+    /// turns this on.
+    #[option(default = false)]
+    pub allow_read_only: bool,
+    /// Write text beyond ASCII as `\uXXXX`, which Perl's drivers and a column of any character set leave intact.
+    #[option(default = false)]
+    pub escape_non_ascii: bool,
+    /// Mend text that Perl's driver encoded twice, when it is read. This turns on `escape_non_ascii`.
+    #[option(default = false)]
+    pub repair_double_encoding: bool,
     /// The format of a record.
     #[option(default = "JSON")]
     #[serde(rename = "serializer")]

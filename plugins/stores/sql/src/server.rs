@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 use starch_plugin_api::{Error, Host, Options, Result, Secret};
-use starch_socket::TlsOptions;
+use starch_socket::{TlsOptions, asks_for_security, pass_over};
 
 use crate::options::SqlOptions;
 pub use tls::{Tls, TlsMode};
@@ -42,16 +42,21 @@ impl AsRef<SqlOptions> for ServerConfig {
 
 /// A server's URL, split into what the driver reads and what it does not.
 pub struct ServerUrl {
-    /// The URL after `://`, without its TLS settings.
+    /// The URL after `://`, with only the parameters that the driver knows.
     pub location: Secret,
     /// The TLS settings of the URL and of the options, together.
     pub tls: Tls,
 }
 
 impl ServerConfig {
-    /// Reads the URL, whose scheme must be one of `schemes`. No error quotes it.
-    pub fn url(&self, schemes: [&str; 2], host: &Host) -> Result<ServerUrl> {
-        let known = |(scheme, _): &(&str, &str)| schemes.iter().any(|known| known.eq_ignore_ascii_case(scheme));
+    /// Reads the URL, whose scheme must be one of `schemes`, and keeps each `NAME=VALUE` that `is_for_driver`. No error
+    /// quotes a value.
+    pub fn url(&self, schemes: &[&str], is_for_driver: fn(&str) -> bool, host: &Host) -> Result<ServerUrl> {
+        let known = |(scheme, _): &(&str, &str)| {
+            // SQLAlchemy names its driver there, as in `postgresql+psycopg`.
+            let (scheme, driver) = scheme.split_once('+').unwrap_or((scheme, ""));
+            schemes.iter().any(|known| known.eq_ignore_ascii_case(scheme)) && !asks_for_security(driver)
+        };
         let Some((_, location)) = self.url.expose().trim().split_once("://").filter(known) else {
             return Err(Error::option(
                 "url",
@@ -65,7 +70,9 @@ impl ServerConfig {
         }
         let location = location.replace('#', "%23");
         let (base, query) = location.split_once('?').unwrap_or((&location, ""));
-        let (tls, kept) = Tls::read(query, &self.tls, host.config_dir())?;
+        let (tls, others) = Tls::read(query, &self.tls, host.config_dir())?;
+        let (kept, unknown): (Vec<_>, Vec<_>) = others.into_iter().partition(|pair| is_for_driver(pair));
+        pass_over(&unknown.join("&"), |_| false, "url", host)?;
         let location = if kept.is_empty() { base.to_owned() } else { format!("{base}?{}", kept.join("&")) };
         Ok(ServerUrl { location: location.into(), tls })
     }

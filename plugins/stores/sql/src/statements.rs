@@ -2,11 +2,16 @@
 
 use starch_plugin_api::{Error, Result};
 
+use crate::database::READ_ONLY_MARK;
 use crate::dialect::Dialect;
 use crate::options::{SqlOptions, schema_and_table, unquoted};
 
 /// The rows that one page of a scan looks at.
 pub const PAGE_ROWS: usize = 1000;
+
+/// Holds on a MySQL server that takes no writes. Some versions give these settings as words, and others as numbers.
+pub const MYSQL_IS_READ_ONLY: &str =
+    "CONCAT(@@global.read_only) NOT IN ('0', 'OFF') OR CONCAT(@@global.innodb_read_only) NOT IN ('0', 'OFF')";
 
 /// Each statement's comment lists its parameters.
 pub struct Statements {
@@ -23,6 +28,8 @@ pub struct Statements {
     pub scan: String,
     /// Now.
     pub reap: String,
+    /// Now. For a table with no index on the expiration, where an order would cost each batch the whole table.
+    pub reap_unordered: String,
     pub probe_table: String,
     pub create_table: String,
     pub create_index: String,
@@ -71,7 +78,16 @@ impl Statements {
         };
         let select = |column: &str| format!("SELECT {}, CAST({expiration} AS {integer}) FROM {table}", bytes(column));
         let is_expired = format!("{bare_table}.{expiration} <> 0 AND {bare_table}.{expiration} <= ?");
-        let expired_batch = format!("WHERE {expiration} BETWEEN 1 AND ? LIMIT {batch}");
+        // A read asks in the same statement whether the server takes writes: one can be demoted under an open
+        // connection, and a pooler can change servers between any two statements.
+        let read_only_row = match dialect {
+            _ if options.allow_read_only => String::new(),
+            Dialect::Sqlite => String::new(),
+            Dialect::Postgres => {
+                format!(" UNION ALL SELECT '', {READ_ONLY_MARK} WHERE current_setting('transaction_read_only') = 'on'")
+            }
+            Dialect::MySql => format!(" UNION ALL SELECT '', {READ_ONLY_MARK} FROM DUAL WHERE {MYSQL_IS_READ_ONLY}"),
+        };
         let insert = format!("INSERT INTO {table} ({key}, {data}, {expiration}) VALUES (?, ?, ?)");
 
         let set = match dialect {
@@ -85,18 +101,34 @@ impl Statements {
                  SET {data} = excluded.{data}, {expiration} = excluded.{expiration}"
             ),
         };
-        let reap = match dialect {
-            Dialect::Sqlite => format!("WHERE {key} IN (SELECT {key} FROM {table} {expired_batch})"),
-            Dialect::Postgres => {
-                format!("WHERE {key} = ANY (ARRAY(SELECT {key} FROM {table} {expired_batch} FOR UPDATE SKIP LOCKED))")
+        // A row goes only once both clocks have passed it, so a process whose clock is fast harms nobody else's rows.
+        let now = match dialect {
+            Dialect::Sqlite => "?",
+            Dialect::Postgres => "LEAST(?, floor(extract(epoch FROM now()))::bigint)",
+            Dialect::MySql => "LEAST(?, UNIX_TIMESTAMP())",
+        };
+        let reap = |order: &str| {
+            let expired = format!("FROM {table} WHERE {expiration} BETWEEN 1 AND {now} {order}LIMIT {batch}");
+            match dialect {
+                Dialect::Sqlite => format!("DELETE FROM {table} WHERE {key} IN (SELECT {key} {expired})"),
+                Dialect::Postgres => {
+                    format!(
+                        "DELETE FROM {table} WHERE {key} = ANY (ARRAY(SELECT {key} {expired} FOR UPDATE SKIP LOCKED))"
+                    )
+                }
+                Dialect::MySql => format!("DELETE {expired}"),
             }
-            Dialect::MySql => expired_batch,
         };
-        let (key_type, data_type, expiration_type, engine) = match dialect {
-            Dialect::Sqlite => ("TEXT", "TEXT", "INTEGER", ""),
-            Dialect::Postgres => ("TEXT COLLATE \"C\"", "TEXT", "BIGINT", ""),
-            Dialect::MySql => ("VARBINARY(767)", "LONGTEXT CHARACTER SET utf8mb4", "BIGINT", " ENGINE = InnoDB"),
+        let (key_type, data_type, expiration_type, ending) = match dialect {
+            Dialect::Sqlite => ("TEXT", "TEXT", "INTEGER", ")".to_owned()),
+            Dialect::Postgres => ("TEXT COLLATE \"C\"", "TEXT", "BIGINT", ")".to_owned()),
+            // An index that comes with its table needs no privilege of its own.
+            Dialect::MySql => {
+                let ending = format!(", INDEX ({expiration})) ENGINE = InnoDB");
+                ("VARBINARY(767)", "LONGTEXT CHARACTER SET utf8mb4", "BIGINT", ending)
+            }
         };
+        let no_data = if dialect == Dialect::Postgres { "''::bytea" } else { "''" };
         let index = match dialect {
             Dialect::Sqlite => format!("{schema}{} ON {bare_table}", dialect.quote(&format!("{name}_expiration"))),
             Dialect::Postgres => format!("ON {table}"),
@@ -105,7 +137,7 @@ impl Statements {
 
         let bound = |sql: String| dialect.with_placeholders(&sql);
         Ok(Self {
-            get: bound(format!("{} WHERE {is_key}", select(&data))),
+            get: bound(format!("{} WHERE {is_key}{read_only_row}", select(&data))),
             remove: bound(format!("DELETE FROM {table} WHERE {is_key}")),
             replace: bound(format!(
                 "UPDATE {table} SET {data} = ?, {expiration} = ? WHERE {is_key} AND {} = ? AND NOT ({is_expired})",
@@ -120,11 +152,13 @@ impl Statements {
             },
             set: bound(set),
             scan: bound(format!("{} WHERE {key} > ? ORDER BY {bare_table}.{key} LIMIT {PAGE_ROWS}", select(&key))),
-            reap: bound(format!("DELETE FROM {table} {reap}")),
-            probe_table: format!("SELECT 1, 1 FROM {table} WHERE 1 = 0"),
+            // Without the order, a planner may bet on finding a batch early in the table, and read all of it.
+            reap: bound(reap(&format!("ORDER BY {expiration} "))),
+            reap_unordered: bound(reap("")),
+            probe_table: format!("SELECT {no_data}, 1 FROM {table} WHERE 1 = 0{read_only_row}"),
             create_table: format!(
                 "CREATE TABLE {table} ({key} {key_type} NOT NULL PRIMARY KEY, {data} {data_type} NOT NULL, \
-                 {expiration} {expiration_type} NOT NULL){engine}"
+                 {expiration} {expiration_type} NOT NULL{ending}"
             ),
             create_index: format!("CREATE INDEX {index} ({expiration})"),
         })

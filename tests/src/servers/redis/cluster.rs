@@ -33,6 +33,21 @@ impl RedisCluster {
         self.nodes.len() - 1
     }
 
+    /// Adds a replica of the node at index `of`, and gives its index once it is in step and known to all.
+    pub fn add_replica(&mut self, of: usize) -> usize {
+        let index = self.add_node();
+        let primary: String = self.nodes[of].ask("CLUSTER MYID");
+        self.nodes[index].ask::<()>(&format!("CLUSTER REPLICATE {primary}"));
+        wait_until("the replica is in step", || {
+            self.nodes[index].ask::<String>("INFO replication").contains("link_status:up")
+                && self
+                    .nodes
+                    .iter()
+                    .all(|node| node.ask::<String>("CLUSTER NODES").contains(&format!("slave {primary}")))
+        });
+        index
+    }
+
     fn join(&mut self, commands: &[&str]) {
         let bus = free_port();
         let node =

@@ -59,7 +59,12 @@ pub struct Deployment<'a> {
 
 impl<'a> Deployment<'a> {
     pub fn start(servers: Servers, options: &str, traffic: &'a Traffic) -> Self {
-        let sandbox = with_plugins(&["::Lock"], &servers.store(), &format!("expires = 0\n{options}"));
+        Self::on(&servers.store(), servers, options, traffic)
+    }
+
+    /// Processes on `store`, whose servers need not be among `servers`.
+    pub fn on(store: &str, servers: Servers, options: &str, traffic: &'a Traffic) -> Self {
+        let sandbox = with_plugins(&["::Lock"], store, &format!("expires = 0\n{options}"));
         let services = traffic.processes.iter().map(|_| None).collect();
         let mut deployment = Self { services, servers, sandbox, traffic, blows: BTreeMap::new() };
         deployment.start_missing();

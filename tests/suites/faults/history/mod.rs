@@ -3,6 +3,7 @@
 
 mod checker;
 mod clients;
+mod deployed;
 mod deployment;
 mod record;
 mod session;
@@ -38,11 +39,21 @@ fn run(servers: Servers, options: &str, blows: &[Blow]) -> Traffic {
 }
 
 fn run_with(traffic: Traffic, servers: Servers, options: &str, blows: &[Blow]) -> Traffic {
+    let mut plan = blows.repeat(scale());
+    Rng::with_seed(seed()).shuffle(&mut plan);
+    drive(&traffic, Deployment::start(servers, options, &traffic), plan, Deployment::strike);
+    traffic
+}
+
+/// Runs the clients before, between and after the steps of `plan`.
+fn drive<'a, Step>(
+    traffic: &'a Traffic,
+    mut deployment: Deployment<'a>,
+    plan: Vec<Step>,
+    mut take: impl FnMut(&mut Deployment<'a>, Step),
+) {
     let mut rng = Rng::with_seed(seed());
     let started = Instant::now();
-    let mut deployment = Deployment::start(servers, options, &traffic);
-    let mut plan = blows.repeat(scale());
-    rng.shuffle(&mut plan);
     let let_them_work = || {
         let goal = traffic.acknowledged.load(SeqCst) + ANSWERS_BETWEEN_BLOWS;
         wait_until("the clients get answers", || traffic.acknowledged.load(SeqCst) >= goal);
@@ -51,21 +62,19 @@ fn run_with(traffic: Traffic, servers: Servers, options: &str, blows: &[Blow]) -
         // The clients stop when this is dropped, also by a panic.
         let under_way = Arc::new(());
         for _ in 0..CLIENTS {
-            let (mut rng, traffic, under_way) = (rng.fork(), &traffic, Arc::downgrade(&under_way));
+            let (mut rng, under_way) = (rng.fork(), Arc::downgrade(&under_way));
             let turns = (0..MOST_OPERATIONS_OF_A_CLIENT * scale()).take_while(move |_| under_way.strong_count() > 0);
             scope.spawn(move || turns.for_each(|_| traffic.act(&mut rng)));
         }
-        for blow in plan {
+        for step in plan {
             let_them_work();
-            deployment.strike(blow);
+            take(&mut deployment, step);
         }
         let_them_work();
     });
     traffic.look_at_everything(&mut rng);
     println!("seed {}, {} s, faults {:?}", seed(), started.elapsed().as_secs(), deployment.blows);
     deployment.kill_all();
-    drop(deployment);
-    traffic
 }
 
 /// Prints the figures of a run, and the first faults in full.

@@ -1,13 +1,78 @@
-//! A name that leads to a new primary, while the open connection is to the old one.
+//! A primary that becomes a replica under an open connection, while its name may lead to the new one.
 
 use std::io::Write;
 use std::net::{TcpListener, TcpStream};
 use std::sync::mpsc::{Sender, channel};
 
-use super::at;
+use serde_json::json;
+use starch_tests::servers::redis::Redis;
+use starch_tests::servers::twemproxy::Twemproxy;
+use starch_tests::{store_suite, wait_until};
+
+use super::{at, relayed};
 use crate::loaded::Loaded;
 
 const REFUSAL: &str = "-ERR Error running script (call to f_0): @user_script:4: -READONLY You can't write here.";
+
+/// Makes `old` a replica of `new` that has not yet caught up with it.
+fn demote(old: &Redis, new: &Redis) {
+    old.ask::<()>("CONFIG SET masterauth not-yet");
+    old.ask::<()>("CONFIG SET masteruser nobody");
+    old.ask::<()>(&format!("REPLICAOF 127.0.0.1 {}", new.port()));
+}
+
+#[test]
+fn the_very_next_read_leaves_a_primary_that_became_a_replica() {
+    // The second has no `GETEX`, like a server before 6.2, and the third allows only the documented commands.
+    let acl = "user default on nopass ~* +get +pttl +set +del +eval +evalsha +config +replicaof";
+    for config in ["", "rename-command GETEX ''", acl] {
+        let (old, new) = (Redis::with_config(config), Redis::start());
+        let relay = relayed(&old);
+        let store = Loaded::open(&at(&relay.address()));
+        let service = store_suite::sandbox(&at(&relay.address())).serve();
+        let id = service.create(json!({"user": 7}));
+        assert!(store.text(&id).is_some() && service.begin(&id)["id"] == id);
+
+        demote(&old, &new);
+        relay.lead_to(&format!("127.0.0.1:{}", new.port()));
+
+        assert_eq!(store.text(&id), None, "{config}");
+        assert_ne!(service.begin(&id)["id"], id, "{config}");
+        assert!(old.ask::<String>(&format!("GET starch-state:{id}")).contains("user"));
+    }
+}
+
+#[test]
+fn a_replica_serves_only_a_store_that_does_not_write() {
+    let (old, new) = (Redis::start(), Redis::start());
+    let proxy = Twemproxy::before(&[&old]);
+    let services = [old.store(), proxy.store()].map(|store| store_suite::sandbox(&store).serve());
+    let id = services[0].create(json!({"user": 7}));
+
+    demote(&old, &new);
+
+    services.iter().for_each(|service| service.try_begin(&id).assert_error(503, &["replica"]));
+    let migration = store_suite::migrating_from(&old.store());
+    migration.run(&["check"]).success();
+    assert_eq!(migration.serve().begin(&id)["data"], json!({"user": 7}));
+}
+
+#[test]
+fn a_replica_that_takes_writes_is_left_too() {
+    let (old, new) = (Redis::with_config("replica-read-only no"), Redis::start());
+    let store = Loaded::open(&old.store());
+    demote(&old, &new);
+    wait_until("the store refuses it", || store.record("a").is_err_and(|error| error.message().contains("replica")));
+}
+
+#[test]
+fn a_primary_that_refuses_writes_for_want_of_replicas_is_still_read() {
+    let server = Redis::start();
+    let store = Loaded::open(&server.store());
+    store.set("a", "{}").unwrap();
+    server.ask::<()>("CONFIG SET min-replicas-to-write 1");
+    assert_eq!(store.text("a").unwrap(), "{}");
+}
 
 /// A mock of Redis 6, which answers each script with `script_reply`, and reports that it did.
 fn serve(mut client: TcpStream, script_reply: &'static str, replies: Sender<&'static str>) {

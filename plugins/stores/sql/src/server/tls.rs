@@ -19,14 +19,21 @@ pub enum TlsMode {
 }
 
 impl TlsMode {
-    /// Takes PostgreSQL's words and MySQL's.
-    fn parse(word: &str) -> Result<Self> {
+    /// Takes the words of PostgreSQL and MySQL, and of their drivers in other languages.
+    fn parse(name: &str, word: &str) -> Result<Self> {
         match word.to_ascii_lowercase().replace('_', "-").as_str() {
-            "disable" | "disabled" => Ok(Self::Disable),
+            "disable" | "disabled" | "false" | "0" => Ok(Self::Disable),
             "allow" | "prefer" | "preferred" => Ok(Self::Prefer),
-            "require" | "required" => Ok(Self::Require),
+            "require" | "required" | "no-verify" | "skip-verify" | "accept-invalid-certs" => Ok(Self::Require),
             "verify-ca" | "verify-full" | "verify-identity" => Ok(Self::Verify),
-            _ => Err(Error::option("url", "`sslmode` must be disable, prefer, require or verify-full")),
+            // Some drivers check the certificate when TLS is merely turned on, so whoever wrote this may count on it.
+            "true" | "1" | "strict" | r#"{"rejectunauthorized":true}"# => Ok(Self::Verify),
+            _ => Err(Error::option(
+                "url",
+                format_args!(
+                    "the value of `{name}` is unknown: set `sslmode` to disable, prefer, require or verify-full"
+                ),
+            )),
         }
     }
 }
@@ -45,21 +52,24 @@ impl Tls {
     /// TLS. A file in `options` wins over one in the query.
     pub(super) fn read<'a>(query: &'a str, options: &TlsOptions, folder: &Path) -> Result<(Self, Vec<&'a str>)> {
         let mut mode = None;
+        let mut switched = None;
         let mut files = options.clone();
         let mut names_authorities = false;
         let mut others = Vec::new();
         for pair in query.split('&') {
             let Some((name, value)) = form_urlencoded::parse(pair.as_bytes()).next() else { continue };
-            match &*name {
-                "sslmode" | "ssl-mode" => mode = Some(TlsMode::parse(&value)?),
+            match &*name.to_ascii_lowercase().replace(['-', '_'], "") {
+                "sslmode" => mode = Some(TlsMode::parse(&name, &value)?),
+                "ssl" | "tls" | "usessl" | "sslaccept" => switched = switched.max(Some(TlsMode::parse(&name, &value)?)),
                 // PostgreSQL's word for the usual authorities.
                 "sslrootcert" if value == "system" => names_authorities = true,
-                "sslrootcert" | "ssl-ca" => _ = files.tls_ca_file.get_or_insert(folder.join(&*value)),
-                "sslcert" | "ssl-cert" => _ = files.tls_cert_file.get_or_insert(folder.join(&*value)),
-                "sslkey" | "ssl-key" => _ = files.tls_key_file.get_or_insert(folder.join(&*value)),
+                "sslrootcert" | "sslca" => _ = files.tls_ca_file.get_or_insert(folder.join(&*value)),
+                "sslcert" => _ = files.tls_cert_file.get_or_insert(folder.join(&*value)),
+                "sslkey" => _ = files.tls_key_file.get_or_insert(folder.join(&*value)),
                 _ => others.push(pair),
             }
         }
+        let mode = mode.max(switched);
         // Whoever names a certificate expects it to be used, so one raises the mode.
         let least = (names_authorities || files.tls_ca_file.is_some()).then_some(TlsMode::Verify);
         let least = least.or(files.tls_cert_file.is_some().then_some(TlsMode::Require));

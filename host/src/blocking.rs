@@ -55,6 +55,11 @@ impl Manager {
         block_on(self.0.state_with_id(id)).map(State)
     }
 
+    /// See [`crate::Manager::call`].
+    pub fn call<T: DeserializeOwned>(&self, method: &str, args: impl Serialize) -> Result<T> {
+        block_on(self.0.call(method, args))
+    }
+
     /// See [`crate::Manager::reap`].
     pub fn reap(&self) -> Result<u64> {
         block_on(self.0.reap(drop))

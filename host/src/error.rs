@@ -1,6 +1,6 @@
 //! The host's error, and its passage to and from plugins.
 
-use starch_plugin_api::{self as api, ErrorKind};
+use starch_plugin_api::{self as api, ErrorKind, Refusal};
 
 /// The result of a Starch operation.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -33,14 +33,18 @@ pub enum Error {
     /// The state was logged out, or has expired.
     #[error("the state is gone: it was deleted, replaced or has expired")]
     Gone,
+    /// A plugin turned the request away, and chose the visitor's answer.
+    #[error("a plugin refused the request with {}: {}", .0.status(), one_line(.0.text()))]
+    Refusal(Box<Refusal>),
 }
 
 impl Error {
-    /// The HTTP status that stands for this error in the service.
+    /// The HTTP status that stands for this error in the service. That of a [`Refusal`] is the visitor's.
     pub fn status(&self) -> u16 {
         match self {
             Self::Invalid(_) => 400,
             Self::Refused(_) => 403,
+            Self::Refusal(refusal) => refusal.status(),
             Self::Conflict => 409,
             Self::Gone => 410,
             Self::TooLarge(_) => 413,
@@ -51,7 +55,11 @@ impl Error {
 
     /// An error that came up through the store's wrappers.
     pub(crate) fn of_store(error: api::Error) -> Self {
-        Self::classify(error.kind(), error.to_string(), Self::Store)
+        Self::of_refusal(&error).unwrap_or_else(|| Self::classify(error.kind(), error.to_string(), Self::Store))
+    }
+
+    pub(crate) fn of_refusal(error: &api::Error) -> Option<Self> {
+        error.refusal().map(Box::new).map(Self::Refusal)
     }
 
     /// The error for a plugin's `kind`. `otherwise` makes the one for a plain failure.
@@ -72,6 +80,7 @@ impl Error {
     /// This error as a plugin is given it. The plugin may hand it back.
     pub(crate) fn for_plugin(self) -> api::Error {
         let kind = match self {
+            Self::Refusal(refusal) => return (*refusal).into(),
             Self::Config(_) => ErrorKind::Config,
             Self::Store(_) => ErrorKind::Store,
             Self::Plugin(_) => ErrorKind::Failed,

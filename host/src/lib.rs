@@ -49,6 +49,7 @@ mod pipeline;
 #[cfg(feature = "service")]
 mod service;
 mod state;
+pub mod testing;
 #[cfg(feature = "tower")]
 pub mod tower;
 #[cfg(feature = "tower-sessions")]
@@ -63,5 +64,5 @@ pub use models::{Model, Models};
 pub use pipeline::losses::LostWrite;
 #[cfg(feature = "service")]
 pub use service::server::Server;
-pub use starch_plugin_api::{self as plugin_api, Expires};
+pub use starch_plugin_api::{self as plugin_api, Expires, Refusal};
 pub use state::{State, draft::Draft, lifetime::Meta, status::Saved};

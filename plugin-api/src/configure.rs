@@ -46,6 +46,15 @@ pub trait Configure: Send + Sync + Sized + 'static {
     /// small runtime of the library's own.
     const USES_TOKIO: bool = false;
 
+    /// How many worker threads the library's runtime needs, up to 256. They drive its sockets, its timers and what it
+    /// [spawns](crate::spawn). The calls themselves run on the host's threads.
+    ///
+    /// All that a library builds shares one runtime, which has the most that any of them asked for.
+    fn threads(config: &Self::Config) -> usize {
+        let _ = config;
+        1
+    }
+
     /// Builds the store or plugin.
     ///
     /// # Errors

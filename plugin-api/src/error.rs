@@ -57,7 +57,8 @@ pub struct Error(Box<Details>);
 struct Details {
     kind: ErrorKind,
     message: String,
-    option: Option<String>,
+    /// The option at fault, or a refusal as JSON. A 1.0 library passes either on.
+    detail: Option<String>,
 }
 
 impl Error {
@@ -68,7 +69,7 @@ impl Error {
 
     /// An error of any kind.
     pub fn of_kind(kind: ErrorKind, message: impl fmt::Display) -> Self {
-        Self(Box::new(Details { kind, message: message.to_string(), option: None }))
+        Self(Box::new(Details { kind, message: message.to_string(), detail: None }))
     }
 
     /// The caller's arguments are wrong. The service answers 400.
@@ -81,14 +82,14 @@ impl Error {
         Self::of_kind(ErrorKind::TooLarge, message)
     }
 
-    /// Vetoes an operation. The service answers 403.
+    /// Vetoes an operation. The service answers 403. A [`Refusal`](crate::Refusal) chooses the answer.
     pub fn refused(message: impl fmt::Display) -> Self {
         Self::of_kind(ErrorKind::Refused, message)
     }
 
     /// The value of an option is wrong. The host adds the option's name, file and line.
     pub fn option(name: &str, message: impl fmt::Display) -> Self {
-        Self::of_kind(ErrorKind::Config, message).about_option(Some(name.to_owned()))
+        Self::of_kind(ErrorKind::Config, message).with_detail(Some(name.to_owned()))
     }
 
     /// `what` needs a capability that is lacking.
@@ -96,9 +97,13 @@ impl Error {
         Self::of_kind(ErrorKind::Unsupported, format_args!("{what} is not supported"))
     }
 
-    pub(crate) fn about_option(mut self, option: Option<String>) -> Self {
-        self.0.option = option;
+    pub(crate) fn with_detail(mut self, detail: Option<String>) -> Self {
+        self.0.detail = detail;
         self
+    }
+
+    pub(crate) fn detail(&self) -> Option<&str> {
+        self.0.detail.as_deref()
     }
 
     /// Puts `context` and a colon before the message.
@@ -120,7 +125,7 @@ impl Error {
 
     /// The option at fault, for an error made by [`Error::option`].
     pub fn option_name(&self) -> Option<&str> {
-        self.0.option.as_deref()
+        self.detail().filter(|_| self.kind() != ErrorKind::Refused)
     }
 }
 

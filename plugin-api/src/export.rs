@@ -30,11 +30,13 @@ macro_rules! export_store {
 /// | `state` | [`StateHook`](crate::StateHook) | at the top level |
 /// | `http` | [`HttpHook`](crate::HttpHook) | at the top level |
 /// | `methods` | [`Methods`](crate::Methods) | at the top level |
+/// | `stateless` | [`StatelessMethods`](crate::StatelessMethods) | at the top level |
+/// | `events` | [`EventHook`](crate::EventHook) | at the top level |
 /// | `proxy` | [`Proxy`](crate::Proxy) | at the top level |
 /// | `store` | [`StoreHook`](crate::StoreHook) | in each store's table |
 /// | `bundle` | [`Bundle`](crate::Bundle) | |
 ///
-/// A type that plays several of the first five roles is built once. A `store` type is built for each store.
+/// A type that plays several of the first seven roles is built once. A `store` type is built for each store.
 #[macro_export]
 macro_rules! export_plugin {
     ($name:tt, $($role:ident : $type:ty),+ $(,)?) => {

@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::options::StoreConfig;
-use crate::store::{Capabilities, Expires, Namespace, Record, Reply, StoreCall, StoreHandle};
+use crate::space::Space;
+use crate::store::{Capabilities, Namespace, StoreHandle};
 use crate::wire::code::host;
 use crate::wire::{Context, Handle, Message, Port};
 
@@ -97,6 +98,12 @@ impl Host {
         Ok(self.object.ask(Message::new(host::READ_TEXT).with_text(path), Port::none())?.text().to_owned())
     }
 
+    /// Whether the config lists the plugin `name`, such as `Acme::Audit`, itself or through a bundle. Give the name as
+    /// `starch plugins` prints it.
+    pub fn is_listed(&self, name: &str) -> bool {
+        self.context.plugins.iter().any(|listed| listed == name)
+    }
+
     /// For a [`StoreHook`](crate::StoreHook), the store that it wraps.
     pub fn wrapped_store(&self) -> Option<&WrappedStore> {
         self.context.wrapped.as_ref()
@@ -119,60 +126,6 @@ impl Host {
     /// A part of the manager's store for the plugin's own records. It can be used once the manager has started.
     pub fn space(&self, name: &str) -> Space {
         let namespace = Namespace::new(&self.context.namespace, &self.context.key_separator);
-        Space { root: self.object.clone(), namespace, prefix: format!("{name}~") }
-    }
-}
-
-/// Records that a plugin keeps beside the states, through the same store plugins.
-///
-/// Their ids are `SPACE~NAME` in the manager's namespace. No state id has a `~`, so no visitor can open one, and a
-/// migration copies them with the states. A failure is always raised, even where a plugin swallows store errors.
-///
-/// ```
-/// use starch_plugin_api::{Expires, Host, Result};
-///
-/// /// Says whether this is the first use of `code` in a day, in any session and any process.
-/// async fn first_use(host: &Host, code: &str) -> Result<bool> {
-///     host.space("codes").swap(code, None, "{}", Expires::from_secs(86_400)).await
-/// }
-/// ```
-#[derive(Clone)]
-pub struct Space {
-    root: Handle,
-    namespace: Namespace,
-    prefix: String,
-}
-
-impl Space {
-    async fn run(&self, call: StoreCall<'_>) -> Result<Reply> {
-        self.root.store(call).await.and_then(Reply::available).map_err(|error| match error.kind() {
-            ErrorKind::Failed => Error::of_kind(ErrorKind::Store, error),
-            _ => error,
-        })
-    }
-
-    /// The record called `name`.
-    ///
-    /// # Errors
-    ///
-    /// The store failed ([`ErrorKind::Store`]), or the manager has not started yet.
-    pub async fn get(&self, name: &str) -> Result<Option<Record>> {
-        let key = self.namespace.key(&format!("{}{name}", self.prefix));
-        Ok(match self.run(StoreCall::get(key.as_key())).await? {
-            Reply::Found(record) => Some(record),
-            _ => None,
-        })
-    }
-
-    /// Writes `data` if the record is still `expected` (`None`: absent), and says whether it did.
-    ///
-    /// # Errors
-    ///
-    /// The store failed ([`ErrorKind::Store`]), or the manager has not started yet. The write may have happened all the
-    /// same.
-    pub async fn swap(&self, name: &str, expected: Option<&Record>, data: &str, expires: Expires) -> Result<bool> {
-        let key = self.namespace.key(&format!("{}{name}", self.prefix));
-        let call = StoreCall::swap(key.as_key(), expected.map(Record::stored), data, expires);
-        Ok(self.run(call).await?.is_done())
+        Space::new(self.object.clone(), namespace, name)
     }
 }

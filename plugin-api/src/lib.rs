@@ -10,7 +10,8 @@
 //! | wrap store calls | [`StoreHook`] | [`export_plugin!`] |
 //! | hook the manager or a state | [`ManagerHook`], [`StateHook`] | [`export_plugin!`] |
 //! | carry ids in requests and responses | [`HttpHook`] | [`export_plugin!`] |
-//! | add methods to states | [`Methods`] | [`export_plugin!`] |
+//! | add methods, or wrap other plugins' | [`Methods`], [`StatelessMethods`] | [`export_plugin!`] |
+//! | hear of what was stored | [`EventHook`] | [`export_plugin!`] |
 //! | name other plugins | [`Bundle`] | [`export_plugin!`] |
 //! | supply config values | [`Proxy`] | [`export_plugin!`] or [`export_proxy!`] |
 //!
@@ -50,7 +51,9 @@ mod export;
 mod hooks;
 mod host;
 mod options;
+mod refusal;
 mod runtime;
+mod space;
 mod store;
 pub mod testing;
 #[doc(hidden)]
@@ -59,10 +62,12 @@ pub mod wire;
 pub use configure::Configure;
 pub use error::{Error, ErrorKind, Result};
 pub use hooks::*;
-pub use host::{Host, Level, Space, WrappedStore};
+pub use host::{Host, Level, WrappedStore};
 pub use options::{OptionKind, OptionSpec, OptionType, Options, Seconds, Secret, StoreConfig};
+pub use refusal::Refusal;
 pub use runtime::{run_blocking, sleep, spawn, within};
 pub use serde_json::{Value, json, value::RawValue};
+pub use space::Space;
 /// Implements [`Configure`](trait@Configure) for a struct that needs no work to be built.
 ///
 /// | field | gets |

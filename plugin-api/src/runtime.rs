@@ -10,21 +10,58 @@ use pin_project_lite::pin_project;
 use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::time::Sleep;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::options::Seconds;
 
+const MAX_THREADS: usize = 256;
+
+/// A runtime, and the larger one that has taken over from it. A runtime cannot grow, and its tasks must run on.
+struct Slot(OnceLock<(Runtime, Box<Slot>)>);
+
+static FIRST: Slot = Slot(OnceLock::new());
+
+/// The newest runtime, and the empty slot after it.
+#[inline]
+fn newest() -> (Option<&'static Handle>, &'static Slot) {
+    let (mut handle, mut slot) = (None, &FIRST);
+    while let Some((runtime, next)) = slot.0.get() {
+        (handle, slot) = (Some(runtime.handle()), next);
+    }
+    (handle, slot)
+}
+
+#[inline]
 pub(crate) fn handle() -> Result<&'static Handle> {
-    static RUNTIME: OnceLock<Runtime> = OnceLock::new();
-    if let Some(runtime) = RUNTIME.get() {
-        return Ok(runtime.handle());
+    newest().0.map_or_else(|| start(1), Ok)
+}
+
+/// One thread needs no runtime yet, since the first use starts that.
+pub(crate) fn require_threads(threads: usize) -> Result<()> {
+    match threads {
+        1 => Ok(()),
+        2..=MAX_THREADS => start(threads).map(drop),
+        _ => Err(Error::of_kind(
+            ErrorKind::Config,
+            format_args!("a runtime has 1 to {MAX_THREADS} threads, not {threads}"),
+        )),
     }
-    let built = Builder::new_multi_thread().worker_threads(1).thread_name("starch-plugin").enable_all().build();
-    let mut built = Some(built.map_err(|error| Error::from(error).context("cannot start a runtime"))?);
-    let runtime = RUNTIME.get_or_init(|| built.take().expect("taken once"));
-    if let Some(spare) = built {
-        spare.shutdown_background();
+}
+
+/// The newest runtime, once it has at least that many `threads`.
+#[cold]
+fn start(threads: usize) -> Result<&'static Handle> {
+    loop {
+        let (handle, slot) = newest();
+        if let Some(handle) = handle.filter(|handle| handle.metrics().num_workers() >= threads) {
+            return Ok(handle);
+        }
+        let built =
+            Builder::new_multi_thread().worker_threads(threads).thread_name("starch-plugin").enable_all().build();
+        let built = built.map_err(|error| Error::from(error).context("cannot start a runtime"))?;
+        if let Err((spare, _)) = slot.0.set((built, Box::new(Slot(OnceLock::new())))) {
+            spare.shutdown_background();
+        }
     }
-    Ok(runtime.handle())
 }
 
 /// Polls `future` inside the runtime, on the caller's thread.

@@ -11,9 +11,16 @@ pub struct Answer {
     pub status: u16,
     /// The body.
     pub text: String,
+    /// The headers.
+    pub headers: http::HeaderMap,
 }
 
 impl Answer {
+    /// The first value of the header `name`.
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name).map(|value| value.to_str().unwrap())
+    }
+
     /// The body as JSON, having checked that the status is 200.
     #[track_caller]
     pub fn json(&self) -> Value {
@@ -42,7 +49,7 @@ pub struct Client {
 impl Client {
     /// A client of the service at `url`.
     pub fn new(url: &str) -> Self {
-        let config = ureq::Agent::config_builder().http_status_as_error(false).proxy(None);
+        let config = ureq::Agent::config_builder().http_status_as_error(false).proxy(None).max_redirects(0);
         Self { url: url.to_owned(), agent: config.timeout_global(Some(Duration::from_secs(60))).build().into() }
     }
 
@@ -52,7 +59,11 @@ impl Client {
         let request = headers.iter().fold(request, |request, (name, value)| request.header(*name, *value));
         let mut response =
             if body.is_empty() { self.agent.run(request.body(())?) } else { self.agent.run(request.body(body)?) }?;
-        Ok(Answer { status: response.status().as_u16(), text: response.body_mut().read_to_string()? })
+        Ok(Answer {
+            status: response.status().as_u16(),
+            text: response.body_mut().read_to_string()?,
+            headers: response.headers().clone(),
+        })
     }
 
     /// `GET path`.

@@ -52,7 +52,10 @@ impl ResponseError for Rejection {
     }
 
     fn error_response(&self) -> HttpResponse {
-        HttpResponse::build(self.status_code()).insert_header(ContentType::plaintext()).body(self.text)
+        let (text, headers) = self.answer();
+        let mut response = HttpResponse::build(self.status_code());
+        headers.into_iter().for_each(|header| _ = response.insert_header(header));
+        response.insert_header(ContentType::plaintext()).body(text)
     }
 }
 

@@ -57,7 +57,9 @@ pub(super) async fn start(manager: &Manager, request: &mut ServiceRequest) -> Re
         request.set_payload(Payload::Stream { payload: Box::pin(whole) });
         form = Some(start);
     }
-    let (session, uri) = start_session(manager, request.headers(), request.uri(), form.as_deref())?;
+    let origin =
+        manager.reads_requests().then(|| (request.method().as_str(), request.peer_addr().map(|peer| peer.ip())));
+    let (session, uri) = start_session(manager, request.headers(), request.uri(), form.as_deref(), origin)?;
     if let Some(uri) = uri {
         request.match_info_mut().get_mut().update(&uri);
         request.head_mut().uri = *uri;

@@ -1,5 +1,6 @@
 //! The `starch` command. Results go to stdout and logs to stderr. It exits 0 on success, 1 on failure, 2 on wrong usage.
 
+mod call;
 mod check;
 mod config;
 mod migrate;
@@ -58,6 +59,8 @@ enum Command {
     /// Look at and change states
     #[command(subcommand)]
     State(states::Command),
+    /// Call a plugin's method that needs no session, and print its result as JSON
+    Call(call::Args),
     /// Hash a password with Argon2id, from a prompt or from stdin
     Password,
     /// Remove expired states
@@ -97,6 +100,7 @@ async fn run(command: Command, config: ConfigFile) -> Result<()> {
         Command::New(args) => new::run(args),
         Command::Test => test::run(&config).await,
         Command::State(command) => states::run(&config.builder().build().await?, command).await,
+        Command::Call(args) => call::run(&config.builder().build().await?, args).await,
         Command::Password => password::run(),
         Command::Reap => reap::run(&config).await,
         Command::Migrate { to } => migrate::run(&config, &ConfigFile(Some(to))).await,

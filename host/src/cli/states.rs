@@ -46,12 +46,16 @@ pub enum Command {
     List,
 }
 
-pub async fn run(manager: &Manager, command: Command) -> Result<()> {
+pub fn warn_if_private(manager: &Manager) {
     if !manager.pipeline().store.capabilities().has(Capabilities::SHARED) {
         tracing::warn!(
             "the store is private to this process, so this command does not see the states of a running service"
         );
     }
+}
+
+pub async fn run(manager: &Manager, command: Command) -> Result<()> {
+    warn_if_private(manager);
     match command {
         Command::Get { id, key } => get(manager.state_with_id(id).await?, key.as_deref()).await?,
         Command::Set { id, what, value, expires } => {
@@ -96,7 +100,7 @@ fn object_of_one(key: String, value: &str) -> Result<String> {
     Ok(format!("{{{}:{value}}}", serde_json::Value::from(key)))
 }
 
-fn read_stdin(max_state_bytes: usize) -> Result<String> {
+pub fn read_stdin(max_state_bytes: usize) -> Result<String> {
     let mut input = Vec::new();
     let read = std::io::stdin().take((max_state_bytes as u64).saturating_add(1)).read_to_end(&mut input);
     if read.map_err(|error| Error::Invalid(format!("cannot read stdin: {error}")))? > max_state_bytes {

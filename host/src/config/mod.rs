@@ -2,6 +2,7 @@
 
 pub mod convert;
 mod document;
+pub mod forwarding;
 mod secrets;
 mod settings;
 mod text;

@@ -8,6 +8,8 @@ use regex_lite::Regex;
 use serde::Deserialize;
 use starch_plugin_api::{Expires, Options, Seconds, Secret, StoreConfig};
 
+use super::forwarding::Forwarding;
+
 /// The top level of a config.
 #[derive(Deserialize, Options)]
 pub struct ManagerOptions {
@@ -66,6 +68,16 @@ pub struct ManagerOptions {
     /// The largest record that is saved.
     #[option(default = 1048576)]
     pub max_state_bytes: NonZeroUsize,
+    /// The proxies whose forwarding header plugins believe: addresses, ranges such as 10.0.0.0/8, and `unix` for a peer
+    /// without an address.
+    #[serde(default)]
+    pub trusted_proxies: Vec<String>,
+    /// The one header in which those proxies name the visitor, such as Forwarded or X-Real-IP.
+    #[option(default = "X-Forwarded-For")]
+    pub forwarding_header: String,
+    /// What the two options above come to.
+    #[serde(skip)]
+    pub forwarding: Forwarding,
     /// Objects of the embedding program, by name: tables with `class`, `constructor`, `args` and `lifetime`.
     #[serde(default)]
     pub models: BTreeMap<String, ModelOptions>,

@@ -52,7 +52,7 @@
 pub(crate) mod caching;
 mod cookie;
 mod parts;
-mod request;
+pub(crate) mod request;
 mod response;
 
 use starch_plugin_api::{Capabilities, Operation, StoreCall};
@@ -61,11 +61,12 @@ pub use parts::{RequestParts, ResponseParts};
 
 use crate::error::{Error, Result};
 use crate::manager::Manager;
+use crate::manager::context::Context;
 use crate::manager::id::StateId;
 use crate::pipeline::losses::LostWrite;
 use crate::state::State;
 use crate::state::status::{Owner, Prior, Saved, Status};
-use request::RequestIds;
+use request::{RequestIds, context_of};
 
 /// One request's dealings with its visitor's state.
 pub struct Visit {
@@ -77,6 +78,8 @@ pub struct Visit {
     started_over: bool,
     /// Whether the visitor's id was replaced a moment before the request used it.
     is_replaced: bool,
+    /// Whether an earlier visit has told the plugins that this request began.
+    is_again: bool,
     /// How the last save ended.
     saved: Saved,
     /// A bit for each plugin that asked for the response's body.
@@ -92,6 +95,9 @@ impl Manager {
     #[inline]
     pub fn visit(&self, request: &impl RequestParts) -> Result<Visit> {
         let mut visit = Visit::new(self);
+        if self.reads_requests() {
+            visit.ids.set_context(context_of(self, request));
+        }
         visit.ids.search(self, request).map(|()| visit)
     }
 
@@ -100,10 +106,15 @@ impl Manager {
         self.hooks().reads_form
     }
 
+    /// Whether a plugin wants the request beside the state, so that an adapter must provide all of [`RequestParts`].
+    pub fn reads_requests(&self) -> bool {
+        self.hooks().reads_request
+    }
+
     /// Whether a plugin wants every request's state opened, used or not. An adapter then calls [`Visit::state`] before
     /// the handler.
     pub fn opens_eagerly(&self) -> bool {
-        !self.hooks().of(Operation::Open).is_empty()
+        !self.hooks().of(Operation::Open).is_empty() || !self.hooks().of(Operation::Request).is_empty()
     }
 
     fn flushes_each_request(&self) -> bool {
@@ -116,7 +127,7 @@ impl Manager {
     ///
     /// [`Error::Config`] if no listed plugin does.
     pub fn require_carrier(&self) -> Result<()> {
-        if self.hooks().http.is_empty() {
+        if !self.hooks().carries_id {
             let remedy = "add one to plugins; `starch plugins` shows them as carrying the id";
             return Err(Error::Config(format!("no plugin carries the id in requests and responses\n  {remedy}")));
         }
@@ -129,8 +140,9 @@ fn unread_state(manager: &Manager, id: StateId, prior: Prior) -> Box<State> {
     Box::write(Box::new_uninit(), State::new(manager, id, Owner::Request, Status::Unread(prior)))
 }
 
-fn fresh_state(manager: &Manager, is_replaced: bool) -> Result<Box<State>> {
+fn fresh_state(manager: &Manager, is_replaced: bool, context: Context) -> Result<Box<State>> {
     let mut state = Box::new(manager.new_state(Owner::Request)?);
+    state.context = context;
     if is_replaced {
         state.stand_in();
     }
@@ -146,23 +158,44 @@ impl Visit {
             state: None,
             started_over: false,
             is_replaced: false,
+            is_again: false,
             saved: Saved::Unchanged,
             wants_body: 0,
         }
     }
 
-    /// Like [`Manager::visit`], trying `id` before those in the request.
+    /// Like [`Manager::visit`], trying `id` before those in the request, or instead of them unless it `finds` ids.
     #[cfg(feature = "service")]
-    pub(crate) fn preferring(manager: &Manager, id: Option<&str>, request: &impl RequestParts) -> Result<Self> {
+    pub(crate) fn preferring(
+        manager: &Manager,
+        id: Option<&str>,
+        request: &impl RequestParts,
+        context: Context,
+        finds: bool,
+    ) -> Result<Self> {
         let mut visit = Self::new(manager);
-        id.and_then(|id| manager.id_of(id)).into_iter().for_each(|id| visit.ids.offer(id));
-        visit.ids.search(manager, request).map(|()| visit)
+        visit.ids.set_context(context);
+        let id = id.and_then(|id| manager.id_of(id));
+        id.iter().for_each(|id| visit.ids.offer(id.clone()));
+        visit.ids.search(manager, request)?;
+        if !finds {
+            visit.ids.keep_only(id);
+        }
+        Ok(visit)
     }
 
     /// The second half of a cycle, for a trusted caller that names the id. It need not be in the store.
     #[cfg(feature = "service")]
-    pub(crate) fn resume(manager: &Manager, id: StateId, prior: Prior) -> Self {
-        Self { state: Some(unread_state(manager, id, prior)), ..Self::new(manager) }
+    pub(crate) fn resume(manager: &Manager, id: StateId, prior: Prior, context: Context) -> Self {
+        let mut state = unread_state(manager, id, prior);
+        state.context = context;
+        Self { state: Some(state), ..Self::new(manager) }
+    }
+
+    /// Makes this a later part of a request whose beginning the plugins have seen.
+    #[cfg(feature = "service")]
+    pub(crate) fn again(self) -> Self {
+        Self { is_again: true, ..self }
     }
 
     /// The URI that the app should see instead of the request's, if a plugin took an id out of it.
@@ -182,22 +215,33 @@ impl Visit {
     ///
     /// Those of [`State::load`].
     pub async fn state(&mut self) -> Result<&mut State> {
-        if self.state.is_none() {
+        if let Some(state) = self.state.take() {
+            return Ok(self.state.insert(state));
+        }
+        let mut context = self.ids.context().cloned().unwrap_or_default();
+        let mut state = 'chosen: {
             for id in self.ids.iter() {
                 let mut state = unread_state(&self.manager, id.clone(), Prior::Named);
+                state.context = context;
                 state.open().await?;
                 state.load().await?;
                 if state.in_store() || state.is_degraded() {
                     self.is_replaced = false;
-                    return Ok(self.state.insert(state));
+                    break 'chosen state;
                 }
                 self.is_replaced = self.is_replaced || state.is_in_grace().await;
+                context = std::mem::take(&mut state.context);
+            }
+            fresh_state(&self.manager, self.is_replaced, context)?
+        };
+        if !self.manager.hooks().of(Operation::Request).is_empty() && !self.is_again {
+            Box::pin(state.begin_request()).await?;
+            // A hook has revoked it.
+            if state.is_gone() {
+                state = fresh_state(&self.manager, false, std::mem::take(&mut state.context))?;
             }
         }
-        match &mut self.state {
-            Some(state) => Ok(state),
-            none => Ok(none.insert(fresh_state(&self.manager, self.is_replaced)?)),
-        }
+        Ok(self.state.insert(state))
     }
 
     /// Like [`state`](Self::state), but a state that the request deleted gives way to a new one.
@@ -206,8 +250,8 @@ impl Visit {
     ///
     /// Those of [`State::load`].
     pub async fn live_state(&mut self) -> Result<&mut State> {
-        if self.state.as_deref().is_some_and(State::is_deleted) {
-            self.state = Some(fresh_state(&self.manager, self.is_replaced)?);
+        if let Some(deleted) = self.state.as_deref().filter(|state| state.is_deleted()) {
+            self.state = Some(fresh_state(&self.manager, self.is_replaced, deleted.context.clone())?);
             self.started_over = !self.is_replaced;
         }
         self.state().await

@@ -1,5 +1,7 @@
 //! What an adapter shows the cycle of its framework's requests and responses.
 
+use std::net::IpAddr;
+
 /// What plugins may see of a request.
 pub trait RequestParts: Sync {
     /// The value at `index` among those of the header `name`, which is in lower case.
@@ -11,6 +13,21 @@ pub trait RequestParts: Sync {
     /// The body, if it is a URL-encoded form and [`Manager::reads_forms`](crate::Manager::reads_forms).
     fn form(&self) -> Option<&[u8]> {
         None
+    }
+
+    /// The HTTP method. This and the two below are asked only if [`Manager::reads_requests`](crate::Manager::reads_requests).
+    fn http_method(&self) -> &str {
+        ""
+    }
+
+    /// The address of the socket's other end. The cycle itself follows the forwarding header of a trusted proxy.
+    fn peer_address(&self) -> Option<IpAddr> {
+        None
+    }
+
+    /// The names of all the headers. Without this, hooks on the state see only the usual ones.
+    fn header_names(&self) -> Vec<&str> {
+        vec!["accept", "accept-language", "authorization", "content-type", "cookie", "origin", "referer", "user-agent"]
     }
 }
 

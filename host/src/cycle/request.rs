@@ -1,12 +1,15 @@
 //! The first half of the cycle: the plugins look at a request.
 
+use std::collections::BTreeMap;
+
 use starch_plugin_api as api;
-use starch_plugin_api::wire::code::{hook, http as code};
+use starch_plugin_api::wire::code::{hook, http as code, visit};
 use starch_plugin_api::wire::{Answer, Message, Port, Subject, View};
 
 use super::parts::RequestParts;
 use crate::error::Result;
 use crate::manager::Manager;
+use crate::manager::context::{Context, Incoming};
 use crate::manager::id::StateId;
 
 /// Each id may cost a read, and a visitor chooses how many to send.
@@ -29,11 +32,30 @@ struct Extras {
     uri: Option<String>,
     /// By the plugin's position.
     notes: Vec<(usize, String)>,
+    /// For the state, which keeps the notes from then on.
+    context: Context,
 }
 
 /// The bit of the plugin at `position`.
 pub(super) fn bit(position: usize) -> u64 {
     1 << position.min(63)
+}
+
+/// A copy of `request`, if a plugin asks for one.
+pub(crate) fn context_of(manager: &Manager, request: &impl RequestParts) -> Context {
+    if !manager.reads_requests() {
+        return Context::default();
+    }
+    let forwarding = &manager.options().forwarding;
+    let mut headers = BTreeMap::new();
+    for name in request.header_names().into_iter().chain(["host", &forwarding.header]) {
+        headers.entry(name.to_ascii_lowercase()).or_insert_with_key(|name: &String| {
+            (0..).map_while(|index| request.header(name, index)).map(<[u8]>::to_vec).collect::<Vec<_>>()
+        });
+    }
+    let address = forwarding.visitor(request.peer_address(), &headers[&forwarding.header]);
+    let (method, uri) = (request.http_method().to_owned(), request.uri().to_owned());
+    Context::of(Incoming { method, uri, headers, address: address.map(|address| address.to_string()) })
 }
 
 impl RequestIds {
@@ -63,6 +85,23 @@ impl RequestIds {
         self.extras.as_ref()?.uri.as_deref()
     }
 
+    pub fn context(&self) -> Option<&Context> {
+        Some(&self.extras.as_ref()?.context)
+    }
+
+    pub fn set_context(&mut self, context: Context) {
+        if !context.is_empty() {
+            self.extras.get_or_insert_default().context = context;
+        }
+    }
+
+    /// Forgets the ids that the plugins found.
+    #[cfg(feature = "service")]
+    pub fn keep_only(&mut self, id: Option<StateId>) {
+        self.first_id = id;
+        self.extras.iter_mut().for_each(|extras| extras.ids.clear());
+    }
+
     pub fn notes(&self) -> &[(usize, String)] {
         self.extras.as_ref().map_or(&[], |extras| &extras.notes)
     }
@@ -81,7 +120,7 @@ impl<R: RequestParts> Subject for RequestPort<'_, R> {
             code::HEADER => self.request.header(name, index as usize).map(View::of_bytes),
             code::URI => Some(View::of_text(self.ids.uri().unwrap_or_else(|| self.request.uri()))),
             code::FORM => self.request.form().map(View::of_bytes),
-            _ => None,
+            _ => self.ids.context()?.read(code, name, index),
         }
     }
 
@@ -93,6 +132,7 @@ impl<R: RequestParts> Subject for RequestPort<'_, R> {
                     self.ids.finders |= bit(self.position);
                 }
             }
+            visit::SET_NOTE => self.ids.extras.get_or_insert_default().context.set_note(message.name(), message.text()),
             code::SET_URI => self.ids.extras.get_or_insert_default().uri = Some(message.text().to_owned()),
             code::SET_NOTE => {
                 self.ids.extras.get_or_insert_default().notes.push((self.position, message.text().to_owned()))

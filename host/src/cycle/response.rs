@@ -167,7 +167,8 @@ impl<R: ResponseParts> Subject for ResponsePort<'_, R> {
             code::NOTE => self.note().map(View::of_text),
             code::STATUS => self.response.status().map(|status| View::of_number(status.into())),
             code::HEADER => self.response.header(name, index as usize).map(View::of_bytes),
-            _ => None,
+            _ if let Some(state) = &visit.state => state.read(code, name, index),
+            _ => visit.ids.context()?.read(code, name, index),
         }
     }
 

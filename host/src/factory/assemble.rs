@@ -10,6 +10,7 @@ use starch_plugin_api::{Namespace, Options};
 use super::services::Position;
 use super::stores::table_of;
 use super::{Additions, Factory, lock, typed};
+use crate::config::forwarding::Forwarding;
 use crate::config::{Document, ManagerOptions, StoreOptions};
 use crate::error::Result;
 use crate::loader::Loader;
@@ -102,6 +103,16 @@ impl Factory {
         }
         if options.service.token.as_ref().is_some_and(|token| token.expose().trim().is_empty()) {
             return Err(self.error_at("service.token", "it is empty; give a long random one, or remove the key"));
+        }
+        options.forwarding =
+            Forwarding::new(&options.trusted_proxies, &options.forwarding_header).map_err(|position| {
+                self.error_at(
+                    &format!("trusted_proxies[{position}]"),
+                    "give an address, a range such as 10.0.0.0/8, or unix",
+                )
+            })?;
+        if self.top().contains_key("forwarding_header") && options.trusted_proxies.is_empty() {
+            self.notice("forwarding_header has no effect without trusted_proxies".to_owned());
         }
         let remembered = options.revoke_for.duration().unwrap_or_default();
         if self.top().contains_key("replace_grace") && remembered < Duration::from(options.replace_grace) {

@@ -12,6 +12,7 @@ use crate::config::{Table, read_text};
 use crate::error::{Error, one_line};
 use crate::loader::Library;
 use crate::pipeline::environment::Environment;
+use crate::pipeline::nesting;
 use crate::pipeline::parts::StoreNode;
 
 /// Where a store stands.
@@ -44,11 +45,18 @@ pub(super) struct Services {
 impl Services {
     pub fn new(factory: &Arc<Factory>, library: &Library) -> Self {
         let (namespace, key_separator) = factory.keys.get().cloned().unwrap_or_default();
+        let plugins = factory.plugins().iter().map(|plugin| plugin.name().to_owned()).collect();
         Self {
             name: library.name().to_owned(),
             factory: Arc::downgrade(factory),
             environment: factory.environment.clone(),
-            context: Context { config_dir: factory.document.dir.clone(), namespace, key_separator, wrapped: None },
+            context: Context {
+                config_dir: factory.document.dir.clone(),
+                namespace,
+                key_separator,
+                wrapped: None,
+                plugins,
+            },
             position: Position::Alone,
             opened: Arc::default(),
             failure: Arc::default(),
@@ -103,7 +111,8 @@ fn is_logged(level: u64) -> bool {
 impl Object for Services {
     async fn store<'a>(&'a self, call: StoreCall<'a>) -> api::Result<Reply> {
         let root = self.environment.root.get().and_then(Weak::upgrade);
-        root.ok_or_else(|| api::Error::new("the manager's store is not running"))?.run(call).await
+        let root = root.ok_or_else(|| api::Error::new("the manager's store is not running"))?;
+        nesting::limited(root.run(call)).await
     }
 
     async fn run(&self, message: Message<'_>, _: Port<'_>) -> api::Result<Answer> {

@@ -1,5 +1,6 @@
 //! The manager: a pipeline, and what every state of it shares.
 
+pub mod context;
 pub mod id;
 mod upkeep;
 pub mod window;
@@ -59,6 +60,7 @@ impl Manager {
         let renamed_keys = renamed.map(str::to_owned).collect();
         let stamp_keys = [&options.expires_state_key, &options.created_state_key, &options.modified_state_key]
             .map(|key| Value::from(&**key).to_string());
+        pipeline.hooks.warn_of_idle_wrappers();
         for plugin in &pipeline.hooks.manager {
             plugin.run(Message::new(hook::STARTED)).await?;
         }

@@ -1,6 +1,7 @@
 //! The cycle's view of a framework's requests and responses.
 
 use std::fmt::Display;
+use std::net::IpAddr;
 use std::str::FromStr;
 
 use super::session::Session;
@@ -69,7 +70,11 @@ struct Inbound<'a, H, U> {
     cookies: [Option<&'a [u8]>; 2],
     uri: &'a U,
     form: Option<&'a [u8]>,
+    origin: Origin<'a>,
 }
+
+/// A request's method and socket peer, if a plugin asks for them.
+pub type Origin<'a> = Option<(&'a str, Option<IpAddr>)>;
 
 impl<H: Headers, U: Target> RequestParts for Inbound<'_, H, U> {
     fn header(&self, name: &str, index: usize) -> Option<&[u8]> {
@@ -87,6 +92,18 @@ impl<H: Headers, U: Target> RequestParts for Inbound<'_, H, U> {
     fn form(&self) -> Option<&[u8]> {
         self.form
     }
+
+    fn http_method(&self) -> &str {
+        self.origin.map_or("", |(method, _)| method)
+    }
+
+    fn peer_address(&self) -> Option<IpAddr> {
+        self.origin?.1
+    }
+
+    fn header_names(&self) -> Vec<&str> {
+        self.headers.names().collect()
+    }
 }
 
 /// Starts the cycle, and gives the URI that the app is to see if that is another. It is boxed, since few requests have one.
@@ -96,10 +113,11 @@ pub fn start_session<H: Headers, U: Target>(
     headers: &H,
     uri: &U,
     form: Option<&[u8]>,
+    origin: Origin<'_>,
 ) -> Result<(Session, Option<Box<U>>)> {
     manager.require_carrier()?;
     let mut cookies = headers.named(H::COOKIE);
-    let visit = manager.visit(&Inbound { headers, cookies: [cookies.next(), cookies.next()], uri, form })?;
+    let visit = manager.visit(&Inbound { headers, cookies: [cookies.next(), cookies.next()], uri, form, origin })?;
     let uri = visit.uri().map(|target| retargeted(uri, target)).transpose()?;
     Ok((Session::new(visit), uri))
 }

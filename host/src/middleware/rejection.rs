@@ -7,7 +7,7 @@ use crate::error::Error;
 #[error("{cause}")]
 pub struct Rejection {
     pub(crate) status: u16,
-    pub(crate) text: &'static str,
+    text: &'static str,
     pub(crate) cause: Error,
 }
 
@@ -17,6 +17,7 @@ impl Rejection {
         match error {
             Error::Store(_) => (503, "the session store is unavailable\n"),
             Error::Refused(_) => (403, "the session refused this request\n"),
+            Error::Refusal(refusal) => (refusal.status(), ""),
             Error::Conflict => (409, "another request changed the session first; try again\n"),
             Error::Gone => (409, "the session has ended\n"),
             Error::TooLarge(_) => (500, "the session is too large to save\n"),
@@ -24,9 +25,17 @@ impl Rejection {
         }
     }
 
+    /// The plain text of the answer, and its other headers.
+    pub(crate) fn answer(&self) -> (String, Vec<(&'static str, String)>) {
+        match &self.cause {
+            Error::Refusal(refusal) => (refusal.text().to_owned(), refusal.headers().collect()),
+            _ => (self.text.to_owned(), Vec::new()),
+        }
+    }
+
     fn logged((status, text): (u16, &'static str), cause: Error) -> Self {
         match status {
-            500.. => tracing::error!("{cause}"),
+            500.. if !matches!(cause, Error::Refusal(_)) => tracing::error!("{cause}"),
             _ => tracing::debug!("{cause}"),
         }
         Self { status, text, cause }
@@ -36,7 +45,7 @@ impl Rejection {
     #[cold]
     pub(crate) fn of_middleware(cause: Error) -> Self {
         let (status, text) = Self::answer_to(&cause);
-        Self::logged((if status < 500 { 500 } else { status }, text), cause)
+        Self::logged((if status < 500 && !matches!(cause, Error::Refusal(_)) { 500 } else { status }, text), cause)
     }
 
     /// For a handler that no middleware stands in front of. The text is for the app's author.

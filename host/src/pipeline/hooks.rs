@@ -1,13 +1,13 @@
 //! For each event, the plugins that hook it.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use starch_plugin_api::wire::code::role;
-use starch_plugin_api::wire::{Answer, Handle, Message, Port, Subject};
-use starch_plugin_api::{self as api, Operation};
+use starch_plugin_api::wire::{Answer, Handle, Message, Port, Subject, mask_ids};
+use starch_plugin_api::{self as api, ErrorKind, Operation};
 
 use super::environment::Environment;
+use super::methods::MethodTable;
 use crate::error::{Error, Result};
 use crate::loader::Library;
 
@@ -42,7 +42,12 @@ impl Hook {
 
     #[cold]
     fn explain(&self, error: &api::Error, id: &str) -> Error {
+        if let Some(refusal) = Error::of_refusal(error) {
+            return refusal;
+        }
         let message = self.environment.secrets.scrub_with_id(error.message(), id);
+        // A panic may quote any id that the plugin saw.
+        let message = if error.kind() == ErrorKind::Panicked { mask_ids(&message) } else { message };
         Error::classify(error.kind(), format!("{}: {message}", self.plugin), Error::Plugin)
     }
 }
@@ -53,8 +58,12 @@ pub struct Hooks {
     pub manager: Vec<Hook>,
     pub http: Vec<Hook>,
     pub reads_form: bool,
-    pub methods: BTreeMap<String, Hook>,
-    state: [Vec<Hook>; Operation::ALL.len()],
+    pub reads_request: bool,
+    pub carries_id: bool,
+    pub methods: MethodTable<Hook>,
+    pub stateless: MethodTable<Hook>,
+    pub events: Vec<Hook>,
+    state: [Vec<Hook>; Operation::KNOWN.len()],
 }
 
 impl Hooks {
@@ -62,17 +71,28 @@ impl Hooks {
         &self.state[operation as usize]
     }
 
+    /// A wrapper that guards nothing is most likely a mistake in the config.
+    pub fn warn_of_idle_wrappers(&self) {
+        for (patterns, hook) in self.methods.idle_wrappers().chain(self.stateless.idle_wrappers()) {
+            tracing::warn!("{} wraps {}, which no listed plugin adds", hook.plugin, patterns.join(", "));
+        }
+    }
+
     pub fn add(&mut self, library: &Library, instance: &Handle, environment: &Arc<Environment>) -> Result<()> {
         let descriptor = &library.descriptor;
         self.reads_form |= descriptor.reads_form;
+        self.reads_request |= descriptor.reads_request;
+        self.carries_id |= descriptor.carries_id();
         for &role in &descriptor.roles {
             let object = library.role(instance, role)?;
             let hook = Hook { plugin: library.name().to_owned(), object, environment: environment.clone() };
             match role {
                 role::MANAGER => self.manager.push(hook),
                 role::HTTP => self.http.push(hook),
-                role::METHODS => {
-                    self.methods.extend(descriptor.methods.iter().map(|method| (method.name.clone(), hook.clone())));
+                role::EVENTS => self.events.push(hook),
+                role::METHODS => self.methods.add(&hook, &descriptor.methods, &descriptor.wraps),
+                role::STATELESS => {
+                    self.stateless.add(&hook, &descriptor.stateless_methods, &descriptor.stateless_wraps)
                 }
                 role::STATE => {
                     let hooked =

@@ -5,6 +5,8 @@ pub mod environment;
 pub mod hooks;
 pub mod losses;
 pub mod meter;
+pub mod methods;
+pub mod nesting;
 pub mod parts;
 
 use std::fmt;

@@ -63,7 +63,7 @@ impl Part {
         Self {
             name: library.name().to_owned(),
             provenance: format!(" {} ({})", library.descriptor.version, library.origin()),
-            methods: library.descriptor.methods.iter().map(|method| method.name.clone()).collect(),
+            methods: library.descriptor.all_methods().into_iter().map(|method| method.name).collect(),
             ..Self::of_host(specs, checked)
         }
     }

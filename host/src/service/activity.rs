@@ -1,5 +1,6 @@
 //! What a connection is doing, and for how long it may. A watchdog samples that, so that a request touches no timer.
 
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::task::Waker;
@@ -28,6 +29,8 @@ pub enum Verdict {
 
 /// What the requests of one connection share. Cloning this touches no count that other threads use.
 pub struct Connection {
+    /// `None` on a Unix socket.
+    pub peer: Option<IpAddr>,
     pub service: Arc<Service>,
     pub activity: Activity,
 }

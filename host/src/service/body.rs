@@ -13,6 +13,9 @@ use crate::state::draft::MAX_DEPTH;
 /// Values stand two levels down, in `data` or `set`.
 const MAX_BODY_DEPTH: usize = MAX_DEPTH + 2;
 
+/// The keys that describe the visitor's request, which every route takes.
+const REQUEST_KEYS: [&str; 5] = ["headers", "uri", "address", "http_method", "notes"];
+
 /// An object whose members are not decoded until they are asked for.
 pub struct Object<'a> {
     pub text: &'a str,
@@ -29,12 +32,13 @@ fn is_empty(json: &str) -> bool {
 }
 
 impl<'a> Object<'a> {
-    /// A body that may have only the `known` keys.
-    pub fn of_body(body: &'a [u8], known: &[&str]) -> Result<Self, Failure> {
+    /// A body that may have only a route's `own` keys, and those of the visitor's request.
+    pub fn of_body(body: &'a [u8], own: &[&str]) -> Result<Self, Failure> {
         let text = str::from_utf8(body).map_err(|error| invalid(error.valid_up_to()))?;
         let object = Self::new(text.trim_start_matches('\u{feff}'), "the body")?;
-        if let Some(unknown) = object.index.members(object.text).find(|member| !known.contains(&member.key)) {
-            let known = known.join(", ");
+        let is_known = |key| own.contains(&key) || REQUEST_KEYS.contains(&key);
+        if let Some(unknown) = object.index.members(object.text).find(|member| !is_known(member.key)) {
+            let known = [own, &REQUEST_KEYS].concat().join(", ");
             return Err(Failure::misshapen(format_args!("unknown key {}; the keys are {known}", quoted(unknown.key))));
         }
         Ok(object)
@@ -49,8 +53,9 @@ impl<'a> Object<'a> {
         }
     }
 
-    pub fn len(&self) -> usize {
-        self.index.members(self.text).len()
+    /// How many keys it has beside those of the visitor's request.
+    pub fn own_keys(&self) -> usize {
+        self.members().filter(|member| !REQUEST_KEYS.contains(&member.key)).count()
     }
 
     pub fn json(&self, key: &str) -> Option<&'a str> {

@@ -42,7 +42,7 @@ impl<'a> Changes<'a> {
     pub fn of(body: &Object<'a>, manager: &Manager) -> Result<Self, Failure> {
         let new_id = body.given("new_id").map(|_| body.id("new_id", manager)).transpose()?;
         // In Perl's form `null` can only mean no keys. Beside other keys, it is a field that Go left unset.
-        let is_emptied = body.len() == 2 && body.json("data") == Some("null");
+        let is_emptied = body.own_keys() == 2 && body.json("data") == Some("null");
         let changes = Self {
             create: body.flag("create")?,
             expect: body.object("expect")?,

@@ -3,6 +3,7 @@
 use std::convert::Infallible;
 use std::future::poll_fn;
 use std::io;
+use std::net::IpAddr;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
@@ -33,8 +34,12 @@ impl Drop for Watchdog {
     }
 }
 
-pub fn spawn(stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static, service: &Arc<Service>) {
-    let connection = Arc::new(Connection { service: service.clone(), activity: Activity::new() });
+pub fn spawn(
+    stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    peer: Option<IpAddr>,
+    service: &Arc<Service>,
+) {
+    let connection = Arc::new(Connection { peer, service: service.clone(), activity: Activity::new() });
     let watched = connection.clone();
     let under_way = service.stopping.subscribe();
     let watchdog = Watchdog(tokio::spawn(async move { watched.activity.watch(&watched.service).await }));

@@ -3,8 +3,9 @@
 use super::body::Object;
 use super::changes::{Changes, NO_STORE};
 use super::failure::Failure;
-use super::headers::{AddedHeaders, MAX_HEADERS, Text, VisitorRequest};
+use super::headers::{AddedHeaders, Text};
 use super::resumed::{Resumed, meta};
+use super::visitor::{HEADERS_SHAPE, VisitorRequest, notes};
 use crate::cycle::Visit;
 use crate::error::{Error, Result};
 use crate::manager::Manager;
@@ -34,20 +35,15 @@ const FINISH_KEYS: [&str; 17] = [
 ];
 
 pub async fn begin(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
-    let body = Object::of_body(body, &["headers", "uri", "id", "meta"])?;
-    let shape = "a flat list of strings: [NAME, VALUE, ...]";
-    body.json("headers").ok_or_else(|| Failure::misshapen(format_args!(r#"missing key "headers", {shape}"#)))?;
-    let headers: Vec<Text<'_>> = body.list("headers", shape)?;
-    if !headers.len().is_multiple_of(2) {
-        return Err(Failure::misshapen("headers has an odd number of items; give [NAME, VALUE, ...]"));
-    }
-    if headers.len() > 2 * MAX_HEADERS {
-        return Err(Failure::new(413, format_args!("there are more than {MAX_HEADERS} headers")));
-    }
+    let body = Object::of_body(body, &["id", "meta", "form", "find", "again"])?;
+    body.json("headers")
+        .ok_or_else(|| Failure::misshapen(format_args!(r#"missing key "headers", {HEADERS_SHAPE}"#)))?;
+    let (request, context) = VisitorRequest::of(&body, manager)?;
     let id: Option<Text<'_>> = body.optional("id", "a string")?;
-    let request = VisitorRequest { headers, uri: body.optional("uri", "a string")? };
-    let with_meta = body.flag("meta")?;
-    Ok(read(Visit::preferring(manager, id.as_ref().map(Text::as_str), &request)?, with_meta).await?)
+    let finds = body.optional("find", "true or false")?.unwrap_or(true);
+    let (with_meta, is_again) = (body.flag("meta")?, body.flag("again")?);
+    let visit = Visit::preferring(manager, id.as_ref().map(Text::as_str), &request, context, finds)?;
+    Ok(read(if is_again { visit.again() } else { visit }, with_meta).await?)
 }
 
 async fn read(mut visit: Visit, with_meta: bool) -> Result<String> {
@@ -65,7 +61,7 @@ async fn read(mut visit: Visit, with_meta: bool) -> Result<String> {
     if with_meta {
         json += &format!(r#"{},"touch_due":{}"#, meta(state), state.is_touch_due());
     }
-    Ok(json + "}")
+    Ok(json + &notes(&state.context) + "}")
 }
 
 pub async fn import(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
@@ -77,8 +73,11 @@ pub async fn import(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
     let remember: u64 = body.required("remember", "a whole number of seconds, 0 or more")?;
     let id = body.given("id").map(|_| body.id("id", manager)).transpose()?;
     let changes = Changes::of(&body, manager)?;
-    let id = manager.import_with(&source, id.as_ref().map(AsRef::as_ref), remember.into(), &changes).await?;
-    let mut visit = Visit::preferring(manager, Some(id.as_str()), &VisitorRequest { headers: Vec::new(), uri: None })?;
+    let (request, context) = VisitorRequest::of(&body, manager)?;
+    let id = manager
+        .import_with(&source, id.as_ref().map(AsRef::as_ref), remember.into(), &changes, context.clone())
+        .await?;
+    let mut visit = Visit::preferring(manager, Some(id.as_str()), &request, context, false)?.again();
     visit.state().await?;
     visit.flush().await?;
     Ok(read(visit, true).await?)
@@ -89,7 +88,7 @@ pub async fn finish(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
     let mut resumed = Resumed::of(&body, manager)?;
     let changes = Changes::of(&body, manager)?;
     let deletes = body.flag("delete")?;
-    if body.len() == 1 {
+    if body.own_keys() == 1 {
         return Err(Failure::misshapen(r#"missing key "data"; or give set, unset, expires, reset_id or delete"#));
     }
     let is_degraded = changes.is_degraded(manager);
@@ -122,7 +121,7 @@ pub async fn finish(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
     }
 
     let headers = headers.to_json();
-    if body.len() == 2 && body.json("data").is_some() {
+    if body.own_keys() == 2 && body.json("data").is_some() {
         return Ok([r#"{"headers":"#, &headers, "}"].concat());
     }
     let added = added.map(|added| format!(r#","added":{added}"#)).unwrap_or_default();
@@ -147,6 +146,10 @@ fn explain(error: Error, body: &Object<'_>) -> Failure {
 
 pub async fn call(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
     let body = Object::of_body(body, &["id", "method", "args", "replaced", "if_stored", "meta"])?;
+    // An id of null is more likely an app's mistake than a wish for an operator's method.
+    if body.json("id").is_none() {
+        return Box::pin(call_stateless(manager, &body)).await;
+    }
     let mut resumed = Resumed::of(&body, manager)?;
     let method: Text<'_> = body.required("method", "a string")?;
     let method = manager.method(method.as_str(), body.json("args").unwrap_or("{}"))?;
@@ -157,4 +160,16 @@ pub async fn call(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
     resumed.visit.conclude(&mut headers)?;
     Ok([r#"{"result":"#, result.text(), &resumed.id_and_meta(false).await?, r#","headers":"#, &headers.to_json(), "}"]
         .concat())
+}
+
+async fn call_stateless(manager: &Manager, body: &Object<'_>) -> Result<String, Failure> {
+    if let Some(key) =
+        ["replaced", "if_stored", "meta"].into_iter().find(|key| body.given(key).is_some_and(|json| json != "false"))
+    {
+        return Err(Failure::misshapen(format_args!(r#"{key} is about a session, and the key "id" is missing"#)));
+    }
+    let method: Text<'_> = body.required("method", "a string")?;
+    let (_, context) = VisitorRequest::of(body, manager)?;
+    let result = manager.call_stateless(method.as_str(), body.json("args").unwrap_or("{}"), context).await?;
+    Ok([r#"{"result":"#, result.text(), "}"].concat())
 }

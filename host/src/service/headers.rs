@@ -5,11 +5,11 @@ use std::fmt;
 
 use serde::de::{Deserialize, Deserializer, Visitor};
 
-use crate::cycle::{RequestParts, ResponseParts};
+use crate::cycle::ResponseParts;
 use crate::json::push_string;
 
 /// A JSON string as bytes. Clients turn a header that is not UTF-8 into half a surrogate pair, which is no reason to fail.
-pub struct Text<'a>(Cow<'a, [u8]>);
+pub struct Text<'a>(pub Cow<'a, [u8]>);
 
 impl Text<'_> {
     pub fn as_str(&self) -> &str {
@@ -38,26 +38,6 @@ impl<'de: 'a, 'a> Deserialize<'de> for Text<'a> {
         }
 
         deserializer.deserialize_bytes(TextVisitor)
-    }
-}
-
-/// Plugins ask for a header's values one by one, which takes time in the square of their number.
-pub const MAX_HEADERS: usize = 1000;
-
-pub struct VisitorRequest<'a> {
-    pub headers: Vec<Text<'a>>,
-    pub uri: Option<Text<'a>>,
-}
-
-impl RequestParts for VisitorRequest<'_> {
-    fn header(&self, name: &str, index: usize) -> Option<&[u8]> {
-        let mut named =
-            self.headers.as_chunks().0.iter().filter(|[known, _]| known.0.eq_ignore_ascii_case(name.as_bytes()));
-        named.nth(index).map(|[_, value]| &*value.0)
-    }
-
-    fn uri(&self) -> &str {
-        self.uri.as_ref().map_or("", Text::as_str)
     }
 }
 

@@ -49,12 +49,12 @@ impl Listener {
         let mut is_failing = false;
         loop {
             let accepted = match &self {
-                Self::Tcp(listener) => listener.accept().await.map(|(stream, _)| {
+                Self::Tcp(listener) => listener.accept().await.map(|(stream, peer)| {
                     let _best_effort = stream.set_nodelay(true);
-                    connection::spawn(stream, &service);
+                    connection::spawn(stream, Some(peer.ip()), &service);
                 }),
                 Self::Unix(listener, _) => {
-                    listener.accept().await.map(|(stream, _)| connection::spawn(stream, &service))
+                    listener.accept().await.map(|(stream, _)| connection::spawn(stream, None, &service))
                 }
             };
             if let Err(error) = &accepted {

@@ -11,7 +11,7 @@ use crate::manager::Manager;
 use crate::pipeline::meter::Meter;
 use crate::pipeline::parts::StoreNode;
 
-const STATUSES: [u16; 11] = [200, 400, 401, 403, 404, 408, 409, 410, 413, 500, 503];
+const STATUSES: [u16; 13] = [200, 400, 401, 403, 404, 408, 409, 410, 413, 428, 429, 500, 503];
 
 /// A scrape must not wait for a store that is down.
 const COUNT_LIMIT: Duration = Duration::from_millis(500);

@@ -2,6 +2,7 @@
 
 pub mod access;
 mod activity;
+mod auth;
 mod body;
 mod changes;
 mod connection;
@@ -10,11 +11,13 @@ mod failure;
 mod headers;
 mod listener;
 mod metrics;
+mod reply;
 mod resumed;
 mod route;
 mod router;
 pub mod server;
 mod shapes;
+mod visitor;
 
 use tokio::sync::watch;
 

@@ -5,6 +5,7 @@ use starch_plugin_api::Operation;
 use super::body::Object;
 use super::changes::Changes;
 use super::failure::Failure;
+use super::visitor::{VisitorRequest, notes};
 use crate::cycle::Visit;
 use crate::error::{Error, Result};
 use crate::manager::Manager;
@@ -34,7 +35,7 @@ impl Resumed {
         let is_replaced = body.flag("replaced")?;
         let prior = if body.flag("if_stored")? && !is_replaced { Prior::Stored } else { Prior::Named };
         Ok(Self {
-            visit: Visit::resume(manager, id, prior),
+            visit: Visit::resume(manager, id, prior, VisitorRequest::of(body, manager)?.1),
             is_replaced,
             knows_grace: is_replaced || prior == Prior::Stored,
             with_meta: body.flag("meta")?,
@@ -60,7 +61,8 @@ impl Resumed {
         if state.is_replaced() {
             return Ok(Saved::Gone);
         }
-        if expected.is_some() {
+        // A plugin that turns the caller away has the last word.
+        if expected.is_some() || matches!(read, Err(Error::Refusal(_))) {
             read?;
         }
         state.delete_expecting(expected.as_ref()).await?;
@@ -98,11 +100,12 @@ impl Resumed {
         Ok(self.visit.state().await?.is_replaced() && !goes_on)
     }
 
-    /// The members `id` and `meta` of the answer.
+    /// The members `id`, `meta` and `notes` of the answer.
     pub async fn id_and_meta(&mut self, is_gone: bool) -> Result<String> {
         let state = self.visit.state().await?;
         // A new id that was never written would only hide that the state is gone.
         let id = if is_gone { state.stored_id() } else { state.id() };
-        Ok([r#","id":""#, id.as_str(), "\"", &if self.with_meta { meta(state) } else { String::new() }].concat())
+        let meta = if self.with_meta { meta(state) } else { String::new() };
+        Ok([r#","id":""#, id.as_str(), "\"", &meta, &notes(&state.context)].concat())
     }
 }

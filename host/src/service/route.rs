@@ -8,6 +8,7 @@ pub enum Route {
     Finish,
     Call,
     Import,
+    Auth,
     Health,
     Ready,
     Metrics,
@@ -16,7 +17,8 @@ pub enum Route {
 
 impl Route {
     /// The routes' names in logs and metrics, in the order of the variants.
-    pub const NAMES: [&str; 8] = ["/begin", "/finish", "/call", "/import", "/healthz", "/readyz", "/metrics", "other"];
+    pub const NAMES: [&str; 9] =
+        ["/begin", "/finish", "/call", "/import", "/auth", "/healthz", "/readyz", "/metrics", "other"];
 
     pub fn of<B>(request: &Request<B>) -> Self {
         match (request.method(), request.uri().path()) {
@@ -24,6 +26,7 @@ impl Route {
             (&Method::POST, "/finish") => Self::Finish,
             (&Method::POST, "/call") => Self::Call,
             (&Method::POST, "/import") => Self::Import,
+            (&Method::GET | &Method::HEAD, "/auth") => Self::Auth,
             (&Method::GET, "/healthz") => Self::Health,
             (&Method::GET, "/readyz") => Self::Ready,
             (&Method::GET, "/metrics") => Self::Metrics,

@@ -6,45 +6,27 @@ use bytes::{Bytes, BytesMut};
 use futures_util::future::BoxFuture;
 use http_body_util::{BodyExt, Full};
 use hyper::body::{Body, Incoming};
-use hyper::header::{CONNECTION, CONTENT_TYPE, HeaderValue, WWW_AUTHENTICATE};
-use hyper::{Request, Response, StatusCode};
+use hyper::header::{CONNECTION, HeaderValue};
+use hyper::{Request, Response};
 use tracing::Instrument;
 
 use super::activity::{Connection, Phase};
 use super::failure::Failure;
+use super::reply::{JSON, PROMETHEUS, Reply, TEXT};
 use super::route::Route;
-use super::{Service, access, endpoints, shapes};
+use super::{Service, access, auth, endpoints, shapes};
 use crate::detach::{Detach, spawn};
-use crate::error::one_line;
-
-const JSON: &str = "application/json";
-const TEXT: &str = "text/plain; charset=utf-8";
-const PROMETHEUS: &str = "text/plain; version=0.0.4; charset=utf-8";
 
 pub async fn answer(connection: Arc<Connection>, request: Request<Incoming>) -> Response<Full<Bytes>> {
     let route = Route::of(&request);
     let mut is_unread = !request.body().is_end_stream();
     let span = tracing::debug_span!("request", route = Route::NAMES[route as usize]);
-    let (status, content_type, body) =
-        match dispatch(&connection, route, request, &mut is_unread).instrument(span).await {
-            Ok((content_type, body)) => (200, content_type, body),
-            Err(Failure { status, message }) => {
-                let message = one_line(&message);
-                if status >= 500 {
-                    tracing::error!("{} answered {status}: {message}", Route::NAMES[route as usize]);
-                }
-                (status, TEXT, message + "\n")
-            }
-        };
-    connection.service.metrics.count_request(route, status);
+    let reply = dispatch(&connection, route, request, &mut is_unread).instrument(span).await;
+    let reply = reply.unwrap_or_else(|failure| Reply::of_failure(Route::NAMES[route as usize], failure));
+    connection.service.metrics.count_request(route, reply.status);
     connection.activity.enter(Phase::Idle);
 
-    let mut response = Response::new(Full::from(body));
-    *response.status_mut() = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
-    if status == 401 {
-        response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
-    }
+    let mut response = reply.into_response();
     // Whether the rest of the body is ever read depends on when it arrives, so the client must not send more here.
     if is_unread {
         response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
@@ -57,8 +39,13 @@ async fn dispatch(
     route: Route,
     request: Request<Incoming>,
     is_unread: &mut bool,
-) -> Result<(&'static str, String), Failure> {
+) -> Result<Reply, Failure> {
     let service = &*connection.service;
+    if route == Route::Auth {
+        connection.activity.enter(Phase::Handling);
+        return Box::pin(auth::answer(&service.manager, &service.options, &request.into_parts().0, connection.peer))
+            .await;
+    }
     access::refuse_web_pages(request.headers())?;
     if !matches!(route, Route::Begin | Route::Finish | Route::Call | Route::Import) {
         connection.activity.enter(Phase::Handling);
@@ -67,9 +54,16 @@ async fn dispatch(
     access::authorize(&service.options, request.headers())?;
     // The head may have come in with the request before, while the connection was not idle.
     connection.activity.enter(Phase::Receiving);
+    let lacks_request = service.manager.reads_requests() && request.headers().contains_key("starch-request");
     let body = read(request.into_body(), service.options.max_body_bytes.get()).await?;
     *is_unread = false;
     connection.activity.enter(Phase::Handling);
+    if lacks_request {
+        return Err(Failure::new(
+            428,
+            "a plugin wants the visitor's request: send address, headers, uri and http_method",
+        ));
+    }
 
     // The service does not stop while a receiver is left.
     let adopt = |rest: BoxFuture<'static, _>| {
@@ -92,19 +86,19 @@ async fn dispatch(
         shapes::validate(route, &json)
             .map_err(|problem| Failure::new(500, format_args!("invalid response: {problem}")))?;
     }
-    Ok((JSON, json))
+    Ok(Reply::ok(JSON, json))
 }
 
-async fn report(service: &Service, route: Route) -> Result<(&'static str, String), Failure> {
+async fn report(service: &Service, route: Route) -> Result<Reply, Failure> {
     match route {
-        Route::Health => Ok((TEXT, "ok\n".into())),
+        Route::Health => Ok(Reply::ok(TEXT, "ok\n".into())),
         Route::Ready => {
-            service.manager.ready().await.map(|()| (TEXT, "ready\n".into())).map_err(|e| Failure::new(503, e))
+            service.manager.ready().await.map(|()| Reply::ok(TEXT, "ready\n".into())).map_err(|e| Failure::new(503, e))
         }
-        Route::Metrics => Ok((PROMETHEUS, service.metrics.render(&service.manager).await)),
+        Route::Metrics => Ok(Reply::ok(PROMETHEUS, service.metrics.render(&service.manager).await)),
         _ => Err(Failure::new(
             404,
-            "no such route; there are POST /begin, /finish, /call and /import, and GET /healthz, /readyz and /metrics",
+            "no such route; there are POST /begin, /finish, /call and /import, and GET /auth, /healthz, /readyz and /metrics",
         )),
     }
 }

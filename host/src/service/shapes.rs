@@ -19,6 +19,7 @@ struct Begun {
     meta: Option<Object>,
     touch_due: Option<bool>,
     lifetime_left: Option<u64>,
+    notes: Option<Object>,
 }
 
 #[derive(Deserialize)]
@@ -30,6 +31,7 @@ struct Finished {
     added: Option<Object>,
     meta: Option<Object>,
     lifetime_left: Option<u64>,
+    notes: Option<Object>,
 }
 
 #[derive(Deserialize)]
@@ -46,10 +48,13 @@ enum Outcome {
 #[serde(deny_unknown_fields)]
 struct Called {
     result: IgnoredAny,
-    id: String,
+    /// This and the headers are left out of a call without a session.
+    id: Option<String>,
+    #[serde(default)]
     headers: Vec<String>,
     meta: Option<Object>,
     lifetime_left: Option<u64>,
+    notes: Option<Object>,
 }
 
 /// The problem does not quote the response, which holds an id.

@@ -3,12 +3,12 @@
 use serde::Serialize;
 use starch_plugin_api::{Operation, StoreCall};
 
+use super::State;
 use super::backoff::Backoff;
 use super::draft::{MAX_DEPTH, encode};
 use super::edits::Force;
 use super::status::Status;
 use super::transaction::Step;
-use super::{LastWrite, State};
 use crate::config::OnConflict;
 use crate::error::{Error, Result, quoted};
 use crate::json::{Index, same_value};
@@ -157,7 +157,7 @@ impl State {
             backoff.wait().await?;
             self.catch_up(OnConflict::Merge).await?.map_or(Ok(()), |reason| Err(Error::Store(reason)))?;
         }
-        self.last_write = LastWrite::Deleted;
+        self.mark_deleted().await;
         Ok(())
     }
 }

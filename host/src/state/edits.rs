@@ -31,6 +31,15 @@ pub enum Force {
     Create,
 }
 
+/// Something that has happened, or that will have once the edits are stored.
+#[derive(Clone)]
+pub struct Event {
+    pub name: String,
+    /// JSON.
+    pub detail: String,
+    pub old_id: Option<StateId>,
+}
+
 #[derive(Clone, Default)]
 pub struct Edits {
     pub changes: Changes,
@@ -44,6 +53,8 @@ pub struct Edits {
     pub old_id: Option<StateId>,
     /// Whether the caller chose the new id, so that it may be taken.
     pub is_id_chosen: bool,
+    /// What the plugins hear of once the rest is stored.
+    pub events: Vec<Event>,
 }
 
 impl Edits {

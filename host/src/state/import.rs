@@ -15,6 +15,7 @@ use super::status::{Owner, Prior, Status};
 use super::transaction::{Closure, Step};
 use crate::error::{Error, Result};
 use crate::manager::Manager;
+use crate::manager::context::Context;
 use crate::manager::id::StateId;
 use crate::manager::window::{Window, record_name};
 
@@ -50,7 +51,7 @@ impl Manager {
         remember: impl Into<Expires>,
         fill: impl FnMut(&mut Draft<'_>) -> Result<()>,
     ) -> Result<StateId> {
-        self.import_with(source, id, remember.into(), Closure(fill)).await
+        self.import_with(source, id, remember.into(), Closure(fill), Context::default()).await
     }
 
     pub(crate) async fn import_with(
@@ -59,6 +60,7 @@ impl Manager {
         id: Option<&str>,
         remember: Expires,
         mut fill: impl Step,
+        context: Context,
     ) -> Result<StateId> {
         let id = self.parse_id(id.unwrap_or(&hex::encode(Sha1::digest(format!("id~{source}")))))?;
         let receipt = self.pipeline().namespace.key(&record_name("import", source));
@@ -69,6 +71,8 @@ impl Manager {
         }
 
         let mut state = State::new(self, id.clone(), Owner::Request, Status::Unread(Prior::Named));
+        state.context = context;
+        state.set_note("imported", "true");
         state.open().await?;
         state.load_strictly().await?;
         if state.is_vacant() {

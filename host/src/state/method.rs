@@ -5,20 +5,17 @@ use std::any::type_name;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use starch_plugin_api::Operation;
-use starch_plugin_api::wire::code::hook;
-use starch_plugin_api::wire::{Answer, Message};
+use starch_plugin_api::wire::Answer;
 
 use super::State;
+use super::chain::{Frame, Reach};
 use super::transaction::Step;
-use crate::config::nearest;
 use crate::error::{Error, Result, quoted};
 use crate::manager::Manager;
-use crate::pipeline::hooks::Hook;
 
 /// A method that a plugin has, with its arguments.
 pub(crate) struct Method<'a> {
-    plugin: &'a Hook,
-    name: &'a str,
+    frame: Frame<'a>,
     args: &'a str,
 }
 
@@ -30,8 +27,9 @@ impl Step for Method<'_> {
     }
 
     async fn apply(&mut self, state: &mut State) -> Result<Answer> {
-        let message = Message::new(hook::METHOD).with_name(self.name).with_text(self.args);
-        self.plugin.run_on(message, state, |state| state.id.as_str()).await
+        let frame = self.frame;
+        self.frame.is_retry = true;
+        frame.run(self.args, state).await
     }
 }
 
@@ -47,13 +45,7 @@ pub(crate) fn decode_result<T: DeserializeOwned>(method: &str, result: &Answer) 
 impl Manager {
     /// The method `name`, with `args` as JSON.
     pub(crate) fn method<'a>(&'a self, name: &'a str, args: &'a str) -> Result<Method<'a>> {
-        let methods = &self.hooks().methods;
-        let plugin = methods.get(name).ok_or_else(|| {
-            let hint = nearest(&name.chars().take(100).collect::<String>(), methods.keys().map(String::as_str))
-                .map_or_else(|| "list the plugin that adds it".to_owned(), |near| format!("did you mean {near:?}?"));
-            Error::Invalid(format!("unknown method {}: {hint}", quoted(name)))
-        })?;
-        Ok(Method { plugin, name, args: if args == "null" { "{}" } else { args } })
+        Ok(Method { frame: Frame::of(self, name, Reach::All, None)?, args })
     }
 }
 

@@ -1,10 +1,12 @@
 //! A state: one bucket of JSON values under an id.
 
 mod backoff;
+mod chain;
 mod changes;
 pub mod conditions;
 pub mod draft;
 mod edits;
+mod events;
 mod grace;
 mod hooks;
 mod import;
@@ -15,6 +17,7 @@ mod operations;
 mod port;
 mod save;
 mod snapshot;
+mod stateless;
 pub mod status;
 pub mod transaction;
 mod values;
@@ -24,6 +27,7 @@ use std::fmt;
 use starch_plugin_api::Expires;
 
 use crate::manager::Manager;
+use crate::manager::context::Context;
 use crate::manager::id::StateId;
 use edits::Edits;
 use snapshot::seconds;
@@ -52,6 +56,7 @@ pub struct State {
     status: Status,
     edits: Edits,
     last_write: LastWrite,
+    pub(crate) context: Context,
 }
 
 /// What a handle has done to the store. A deleted state can still be loaded and read, so this is no part of its status.
@@ -65,7 +70,15 @@ enum LastWrite {
 impl State {
     #[inline]
     pub(crate) fn new(manager: &Manager, id: StateId, owner: Owner, status: Status) -> Self {
-        Self { manager: manager.clone(), id, owner, status, edits: Edits::default(), last_write: LastWrite::None }
+        Self {
+            manager: manager.clone(),
+            id,
+            owner,
+            status,
+            edits: Edits::default(),
+            last_write: LastWrite::None,
+            context: Context::default(),
+        }
     }
 
     /// Its id.
@@ -127,6 +140,11 @@ impl State {
     /// The id that the store knows it by.
     pub(crate) fn stored_id(&self) -> &StateId {
         self.edits.old_id.as_ref().unwrap_or(&self.id)
+    }
+
+    /// Leaves a note, as JSON, for the plugins.
+    pub(crate) fn set_note(&mut self, name: &str, json: &str) {
+        self.context.set_note(name, json);
     }
 
     /// The JSON of any key, reserved or not.

@@ -2,11 +2,11 @@
 
 use starch_plugin_api::{Operation, StoreCall};
 
+use super::State;
 use super::conditions::Expected;
 use super::edits::Replaces;
 use super::lifetime::{GENERATION_KEY, PERSISTENT_KEY};
 use super::status::{Found, Status};
-use super::{LastWrite, State};
 use crate::error::Result;
 use crate::manager::id::StateId;
 
@@ -49,6 +49,10 @@ impl State {
     /// Leaves a marker under the id. While the record is known, the removal is conditional. That tells this logout from
     /// one that came too late, after a change of id.
     pub(super) async fn revoke(&mut self) -> Result<()> {
+        if self.is_heard() {
+            // The plugins are told what was deleted, but a state that cannot be read must still go.
+            let _ = Box::pin(self.load()).await;
+        }
         let key = self.manager.key(self.stored_id());
         let remembered = self.manager.options().revoke_for.as_secs();
         let mut expected = self.status.snapshot().map(|known| known.record().clone());
@@ -71,7 +75,7 @@ impl State {
         if let Some(removed) = newest.filter(|_| !self.is_gone()) {
             self.status = Status::Stored(removed);
         }
-        self.last_write = LastWrite::Deleted;
+        self.mark_deleted().await;
         Ok(())
     }
 

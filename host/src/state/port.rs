@@ -1,13 +1,14 @@
 //! The host's side of `plugin_api::State`.
 
-use starch_plugin_api::wire::code::state as code;
+use starch_plugin_api::wire::code::{state as code, visit};
 use starch_plugin_api::wire::{Answer, Message, Subject, View};
 use starch_plugin_api::{self as api, Expires};
 
 use super::State;
+use super::chain::{Frame, Reach, Target};
 use super::draft::{Draft, check_value};
+use super::edits::Event;
 use super::status::{Found, Prior, Status};
-use super::transaction::Step;
 use crate::error::{Error, Result};
 
 impl State {
@@ -18,6 +19,8 @@ impl State {
             (self.is_dirty(), code::IS_DIRTY),
             (self.is_deleted(), code::IS_DELETED),
             (self.is_degraded(), code::IS_DEGRADED),
+            (self.edits.old_id.is_some(), code::IS_ID_CHANGING),
+            (self.is_gone(), code::IS_GONE),
         ];
         flags.iter().filter(|(is_set, _)| *is_set).map(|(_, flag)| flag).sum()
     }
@@ -26,6 +29,13 @@ impl State {
         let key = message.name();
         match message.code() {
             code::MARK_DIRTY => self.edits.mark_dirty(),
+            visit::SET_NOTE => self.set_note(key, message.text()),
+            visit::ANNOUNCE => {
+                let event = Event::of_plugin(message)?;
+                if self.is_heard() {
+                    self.edits.events.push(event);
+                }
+            }
             _ if !self.is_loaded() => {
                 return Err(Error::Plugin("the state is not loaded: call `state.load().await` first".into()));
             }
@@ -40,6 +50,7 @@ impl State {
             code::RESET_ID if message.number() == 0 => self.change_id(None)?,
             code::RESET_ID => self.change_id(None).map(|()| self.restart_lifetime())?,
             code::RESTORE_DEFAULTS => self.restore_defaults(),
+            code::RESTART_LIFETIME => self.restart_lifetime(),
             code::REVOKE => self.take_as_revoked(),
             _ => return Err(Error::Plugin(message.unsupported().to_string())),
         }
@@ -61,15 +72,42 @@ impl State {
         self.load().await
     }
 
-    /// Runs a method that another plugin calls. Its changes are saved with the caller's.
-    async fn run_method(&mut self, method: &str, args: &str) -> Result<Answer> {
-        self.load_for_plugin().await?;
-        self.manager.clone().method(method, args)?.apply(self).await
+    /// Does what a plugin waits for. `caller` is the method that asks, unless a hook does.
+    pub(super) async fn serve(&mut self, message: Message<'_>, caller: Option<&Frame<'_>>) -> Result<Answer> {
+        let reach = match message.code() {
+            code::LOAD => return self.load_for_plugin().await.map(|()| Answer::empty()),
+            code::DELETE => return self.revoke().await.map(|()| Answer::empty()),
+            visit::ANNOUNCE_NOW => {
+                let event = Event::of_plugin(message)?;
+                event.tell(&self.manager, self).await;
+                return Ok(Answer::empty());
+            }
+            code::CALL => self.load_for_plugin().await.map(|()| Reach::All)?,
+            visit::CALL_STATELESS => Reach::Stateless,
+            _ => return Err(Error::Plugin(message.unsupported().to_string())),
+        };
+        // Its changes are saved with the caller's.
+        let manager = self.manager.clone();
+        Frame::of(&manager, message.name(), reach, caller)?.run(message.text(), self).await
+    }
+}
+
+impl Target for State {
+    fn id(&self) -> &str {
+        self.id.as_str()
+    }
+
+    fn serve_method(
+        &mut self,
+        message: Message<'_>,
+        caller: &Frame<'_>,
+    ) -> impl Future<Output = Result<Answer>> + Send {
+        self.serve(message, Some(caller))
     }
 }
 
 impl Subject for State {
-    fn read(&self, code: u32, name: &str, _: u64) -> Option<View<'_>> {
+    fn read(&self, code: u32, name: &str, index: u64) -> Option<View<'_>> {
         match code {
             code::ID => Some(View::of_text(self.id.as_str())),
             code::FLAGS => Some(View::of_number(self.flags())),
@@ -78,8 +116,12 @@ impl Subject for State {
             code::CREATED => self.known_created().map(View::of_number),
             code::MODIFIED => self.known_modified().map(View::of_number),
             code::GET => self.json(name).map(View::of_text),
-            code::HAS_METHOD => self.manager.hooks().methods.contains_key(name).then(|| View::of_number(1)),
-            _ => None,
+            code::ORIGINAL => self.status.snapshot()?.get(name).map(View::of_text),
+            code::STORED_ID => Some(View::of_text(self.stored_id().as_str())),
+            code::IS_EMPTY => self.data_keys().next().is_none().then(|| View::of_number(1)),
+            code::HAS_METHOD => self.manager.chain(name, Reach::All).map(|_| View::of_number(1)),
+            visit::HAS_STATELESS => self.manager.chain(name, Reach::Stateless).map(|_| View::of_number(1)),
+            _ => self.context.read(code, name, index),
         }
     }
 
@@ -88,12 +130,6 @@ impl Subject for State {
     }
 
     async fn run(&mut self, message: Message<'_>) -> api::Result<Answer> {
-        let done = match message.code() {
-            code::LOAD => self.load_for_plugin().await.map(|()| Answer::empty()),
-            code::DELETE => self.revoke().await.map(|()| Answer::empty()),
-            code::CALL => self.run_method(message.name(), message.text()).await,
-            _ => return Err(message.unsupported()),
-        };
-        done.map_err(Error::for_plugin)
+        self.serve(message, None).await.map_err(Error::for_plugin)
     }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use starch_plugin_api::{Expires, Operation, Record, Reply, StoreCall};
 
 use super::backoff::Backoff;
-use super::edits::{Edits, Force, Replaces};
+use super::edits::{Force, Replaces};
 use super::lifetime::GENERATION_KEY;
 use super::snapshot::Snapshot;
 use super::status::{Found, Saved, Status, Write};
@@ -58,11 +58,15 @@ impl State {
         if self.edits.force == Force::Write && self.edits.is_empty() && self.in_store() && holds_renewal() {
             self.edits.force = Force::Nothing;
         }
+        if self.edits.old_id.is_some() && self.is_gone() {
+            // A hook has just reset the id.
+            Box::pin(self.enter_grace()).await;
+        }
         let saved = match (!self.has_changes()).then(|| self.planned_write()) {
             Some(Write::Skip(saved)) => saved,
             _ => self.save_changes().await?,
         };
-        self.after(Operation::Save).await.map(|()| saved)
+        self.after_save(saved).await.map(|()| saved)
     }
 
     #[inline]
@@ -129,8 +133,11 @@ impl State {
             Reply::Unavailable(reason) => return Ok(Attempt::Unavailable(reason)),
             other => return Err(Error::Store(format!("the store answered a write with {other:?}"))),
         };
+        let written = std::mem::take(&mut self.edits);
+        if self.is_heard() {
+            self.edits.events = self.events_of_write(written);
+        }
         self.status = Status::Stored(Snapshot::written(record, settings));
-        self.edits = Edits::default();
         self.last_write = LastWrite::Saved;
         Ok(Attempt::Ended(Saved::Saved))
     }

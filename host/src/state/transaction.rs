@@ -87,7 +87,7 @@ impl State {
             self.after_load(Prior::Stored).await?;
         }
         let mut backoff = Backoff::default();
-        let output = loop {
+        let (output, saved) = loop {
             let was_deleted = self.is_deleted();
             let mut savepoint =
                 Savepoint { before: Some((self.id.clone(), self.edits.clone())), gone: None, state: self };
@@ -109,9 +109,9 @@ impl State {
                 Attempt::Ended(saved) if state.is_gone() || (gone.is_some() && saved != Saved::Saved) => {
                     return Err(Error::Gone);
                 }
-                Attempt::Ended(_) => {
+                Attempt::Ended(saved) => {
                     *before = None;
-                    break output;
+                    break (output, saved);
                 }
                 Attempt::Unavailable(reason) => return Err(Error::Store(reason)),
                 Attempt::Conflict => backoff.wait().await?,
@@ -119,7 +119,7 @@ impl State {
             drop(savepoint);
             self.refresh().await?;
         };
-        self.after(Operation::Save).await?;
+        self.after_save(saved).await?;
         self.after(operation).await.map(|()| output)
     }
 

@@ -1,7 +1,10 @@
 //! The `http` crate's requests and responses, for the cycle.
 
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Once;
+
 use bytes::Bytes;
-use http::{HeaderMap, HeaderName, HeaderValue, Request, Response, StatusCode, Uri, header};
+use http::{Extensions, HeaderMap, HeaderName, HeaderValue, Request, Response, StatusCode, Uri, header};
 
 use crate::error::Result;
 use crate::manager::Manager;
@@ -51,7 +54,8 @@ pub(super) fn outbound<B>(response: &mut Response<B>) -> Outbound<'_, HeaderMap>
 
 /// Gives `request` its session.
 pub(super) fn start<B>(manager: &Manager, request: &mut Request<B>, form: Option<&[u8]>) -> Result<Session> {
-    let (session, uri) = start_session(manager, request.headers(), request.uri(), form)?;
+    let origin = manager.reads_requests().then(|| (request.method().as_str(), peer_address(request.extensions())));
+    let (session, uri) = start_session(manager, request.headers(), request.uri(), form, origin)?;
     if let Some(uri) = uri {
         *request.uri_mut() = *uri;
     }
@@ -85,9 +89,28 @@ pub(super) async fn form<B>(_: &Manager, _: &mut Request<B>) -> Option<Bytes> {
 
 /// The answer to a rejection. Its cause is in the extensions, for the app's own error pages and logs.
 pub(crate) fn response_of(rejection: Rejection) -> Response<axum_core::body::Body> {
-    let mut response = Response::new(rejection.text.into());
+    let (text, headers) = rejection.answer();
+    let mut response = Response::new(text.into());
+    headers.iter().for_each(|(name, value)| response.headers_mut().put_text(name, value, true));
     *response.status_mut() = StatusCode::from_u16(rejection.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
     response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8"));
     response.extensions_mut().insert(rejection.cause);
     response
+}
+
+/// The `http` crate has no place for a peer's address, so servers put it among a request's extensions.
+fn peer_address(extensions: &Extensions) -> Option<IpAddr> {
+    let address = extensions.get::<SocketAddr>();
+    #[cfg(feature = "axum")]
+    let address = address.or_else(|| extensions.get::<axum::extract::ConnectInfo<SocketAddr>>().map(|info| &info.0));
+    if address.is_none() {
+        static WARNING: Once = Once::new();
+        WARNING.call_once(|| {
+            tracing::warn!(
+                "plugins get no address of the visitor: serve the router with \
+                 `into_make_service_with_connect_info::<SocketAddr>()`, or give each request a `SocketAddr` extension"
+            );
+        });
+    }
+    address.map(SocketAddr::ip)
 }

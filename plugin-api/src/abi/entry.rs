@@ -8,7 +8,7 @@ use super::guard::guarded;
 use super::layout::RawObject;
 use super::{Handle, Object, Port};
 use crate::error::{self, Error};
-use crate::wire::{Answer, Message};
+use crate::wire::{Answer, Message, code};
 
 /// The first eight bytes of every entry.
 pub const MAGIC: [u8; 8] = *b"STARCH\0\x01";
@@ -57,10 +57,13 @@ impl Entry {
 
     /// Compares the plugin's layouts with ours, then hands out its module. The error lists the differences.
     pub fn open(&self) -> Result<Handle, String> {
-        if !std::ptr::eq(self.layout, &LAYOUT) {
-            check_layout_compatibility(&LAYOUT, self.layout).into_result().map_err(|e| e.to_string())?;
+        if std::ptr::eq(self.layout, &LAYOUT) {
+            return Ok((self.module)());
         }
-        Ok((self.module)())
+        check_layout_compatibility(&LAYOUT, self.layout).into_result().map_err(|e| e.to_string())?;
+        let module = (self.module)();
+        let _unknown_to_1_0 = module.ask(Message::new(code::module::MASK_PANICS), Port::none());
+        Ok(module)
     }
 }
 

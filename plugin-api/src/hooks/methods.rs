@@ -1,6 +1,8 @@
 //! Methods that plugins add to states.
 
-use serde::Deserialize;
+use serde::ser::Error as _;
+use serde::{Deserialize, Serialize, Serializer};
+use serde_json::value::RawValue;
 
 use super::json::Json;
 use super::state::State;
@@ -38,10 +40,35 @@ use crate::error::{Error, Result, without_position};
 /// # Ok::<_, starch_plugin_api::Error>(()) }).unwrap();
 /// ```
 pub trait Methods: Send + Sync + 'static {
-    /// Each method's name and a line of help. Of two plugins with the same method, the later one wins.
+    /// Each method's name and a line of help. Of two plugins with the same method, the later one is
+    /// called, and can call the earlier one.
     const METHODS: &'static [(&'static str, &'static str)];
 
-    /// Runs `method`, which is one of [`METHODS`](Self::METHODS).
+    /// Other plugins' methods that [`call`](Self::call) gets first, wherever this plugin is listed: names, or prefixes
+    /// such as `auth.*` and `*`. To go on to the wrapped method, call it by its name. A later wrapper wraps the earlier.
+    ///
+    /// ```
+    /// use starch_plugin_api::{Args, Json, Methods, Result, State};
+    ///
+    /// struct LastLogin;
+    ///
+    /// impl Methods for LastLogin {
+    ///     const METHODS: &'static [(&'static str, &'static str)] = &[];
+    ///     const WRAPS: &'static [&'static str] = &["auth.login"];
+    ///
+    ///     async fn call(&self, method: &str, args: Args<'_>, state: &mut State<'_>) -> Result<Json> {
+    ///         let user = state.call(method, &args).await?;
+    ///         state.insert("last_login_failed", user.as_str() == "null")?;
+    ///         Ok(user)
+    ///     }
+    /// }
+    /// ```
+    const WRAPS: &'static [&'static str] = &[];
+
+    /// Whether [`State::request`] is needed.
+    const READS_REQUEST: bool = false;
+
+    /// Runs `method`, which is one of [`METHODS`](Self::METHODS) or is wrapped.
     ///
     /// # Errors
     ///
@@ -66,5 +93,12 @@ impl<'a> Args<'a> {
         serde_json::from_str(self.0)
             .or_else(|error| if is_empty { serde_json::from_str("{}") } else { Err(error) })
             .map_err(|error| Error::invalid(format_args!("wrong arguments: {}", without_position(&error))))
+    }
+}
+
+/// As the JSON that they are, so that a wrapper can pass them on.
+impl Serialize for Args<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serde_json::from_str::<&RawValue>(self.0).map_err(S::Error::custom)?.serialize(serializer)
     }
 }

@@ -13,8 +13,11 @@ macro_rules! operations {
         }
 
         impl Operation {
-            /// Every operation that this version of the API knows.
-            pub const ALL: &'static [Self] = &[$(Self::$variant),*];
+            #[doc(hidden)]
+            pub const KNOWN: &'static [Self] = &[$(Self::$variant),*];
+
+            /// Every operation on a state. [`Request`](Self::Request) is not among them.
+            pub const ALL: &'static [Self] = Self::KNOWN.split_at(Self::Request as usize).0;
 
             /// The name of the operation, such as `reset_id`.
             pub fn name(self) -> &'static str {
@@ -55,6 +58,9 @@ operations! {
     Update = 12 "update",
     /// A plugin's method is called.
     Call = 13 "call",
+    /// A visitor's request begins. This comes once, with the visitor's loaded state or a new one. Hooking it makes
+    /// middleware do that before every handler. In the service, it comes on `/begin` and `/auth`, which save nothing.
+    Request = 14 "request",
 }
 
 /// Hooks the operations of every state. A later plugin wraps the earlier ones: its `before` runs first, its `after` last.
@@ -88,6 +94,9 @@ operations! {
 pub trait StateHook: Send + Sync + 'static {
     /// The operations to be called for. The others cost nothing.
     const OPERATIONS: &'static [Operation];
+
+    /// Whether [`State::request`] is needed. The host then keeps a copy of each request's head, and clients send it.
+    const READS_REQUEST: bool = false;
 
     /// Runs before the operation.
     ///

@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
+use super::events::{Event, EventHook};
 use super::http::{Found, HttpHook, Request, Response};
 use super::manager::ManagerHook;
 use super::methods::{Args, Methods};
 use super::operation::StateHook;
 use super::proxy::Proxy;
 use super::state::State;
+use super::stateless::{Caller, StatelessMethods};
 use crate::configure::Configure;
 use crate::error::Result;
 use crate::hooks::Operation;
@@ -43,7 +45,7 @@ impl<T: StateHook + Configure> Object for StateRole<T> {
     const USES_TOKIO: bool = T::USES_TOKIO;
 
     async fn run(&self, message: Message<'_>, port: Port<'_>) -> Result<Answer> {
-        match (message.code(), Operation::ALL.get(message.number() as usize)) {
+        match (message.code(), Operation::KNOWN.get(message.number() as usize)) {
             (hook::BEFORE, Some(operation)) => self.0.before(*operation, &mut State(port)).await?,
             (hook::AFTER, Some(operation)) => self.0.after(*operation, &mut State(port)).await?,
             _ => {}
@@ -65,11 +67,11 @@ impl<T: HttpHook + Configure> Object for HttpRole<T> {
                 self.0.on_request(&request, &mut found)?;
                 found.report(&mut request)?;
             }
-            hook::RESPONSE => self.0.on_response(&mut Response(port))?,
+            hook::RESPONSE => self.0.on_response(&mut Response(State(port)))?,
             hook::BODY => {
-                let mut response = Response(port);
+                let mut response = Response(State(port));
                 if let Some(body) = self.0.rewrite_body(&response, message.bytes())? {
-                    response.0.write(Message::new(http::SET_BODY).with_bytes(&body))?;
+                    response.0.0.write(Message::new(http::SET_BODY).with_bytes(&body))?;
                 }
             }
             _ => {}
@@ -88,6 +90,35 @@ impl<T: Methods + Configure> Object for MethodsRole<T> {
             return Err(message.unsupported());
         }
         Ok(Answer::of_text(self.0.call(message.name(), Args(message.text()), &mut State(port)).await?.0))
+    }
+}
+
+pub struct StatelessRole<T>(pub Arc<T>);
+
+impl<T: StatelessMethods + Configure> Object for StatelessRole<T> {
+    const USES_TOKIO: bool = T::USES_TOKIO;
+
+    async fn run(&self, message: Message<'_>, port: Port<'_>) -> Result<Answer> {
+        if message.code() != hook::METHOD {
+            return Err(message.unsupported());
+        }
+        Ok(Answer::of_text(self.0.call(message.name(), Args(message.text()), &mut Caller(port)).await?.0))
+    }
+}
+
+pub struct EventsRole<T>(pub Arc<T>);
+
+impl<T: EventHook + Configure> Object for EventsRole<T> {
+    const USES_TOKIO: bool = T::USES_TOKIO;
+
+    async fn run(&self, message: Message<'_>, port: Port<'_>) -> Result<Answer> {
+        if message.code() == hook::EVENT {
+            let old_id = str::from_utf8(message.bytes())?;
+            self.0
+                .on_event(&Event { name: message.name(), detail: message.text(), old_id, subject: State(port) })
+                .await?;
+        }
+        Ok(Answer::empty())
     }
 }
 

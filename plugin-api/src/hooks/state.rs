@@ -3,10 +3,11 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::incoming;
 use super::json::Json;
 use crate::error::{Error, Result};
 use crate::store::Expires;
-use crate::wire::code::state as code;
+use crate::wire::code::{state as code, visit};
 use crate::wire::{Message, Port, View};
 
 /// The state that a hook or method is called for.
@@ -48,6 +49,21 @@ impl State<'_> {
         self.0.read(code::ID, "", 0).map_or("", View::text)
     }
 
+    /// The id that the store knows the state by. It differs from [`id`](Self::id) between a reset and the next save.
+    pub fn stored_id(&self) -> &str {
+        self.0.read(code::STORED_ID, "", 0).map_or("", View::text)
+    }
+
+    /// Whether the next save moves the state to a new id.
+    pub fn is_id_changing(&self) -> bool {
+        self.flag(code::IS_ID_CHANGING)
+    }
+
+    /// Whether the method that is running has run before in this call, and lost to another writer.
+    pub fn is_retry(&self) -> bool {
+        self.number(visit::IS_RETRY).is_some()
+    }
+
     /// Whether the data can be read and changed without a [`load`](Self::load). A new state's always can.
     pub fn is_loaded(&self) -> bool {
         self.flag(code::IS_LOADED)
@@ -66,6 +82,16 @@ impl State<'_> {
     /// Whether the state was deleted through this handle.
     pub fn is_deleted(&self) -> bool {
         self.flag(code::IS_DELETED)
+    }
+
+    /// Whether the state turned out to have been logged out, replaced or expired.
+    pub fn is_gone(&self) -> bool {
+        self.flag(code::IS_GONE)
+    }
+
+    /// Whether the state has no key of the app or of a plugin. A request stores no new state that is empty.
+    pub fn is_empty(&self) -> bool {
+        self.number(code::IS_EMPTY).is_some()
     }
 
     /// Whether a plugin swallowed a failed read, so that the state is empty and will not be written.
@@ -109,7 +135,20 @@ impl State<'_> {
     ///
     /// The state is not loaded, or the value is no `T`.
     pub fn get<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
-        match self.0.read(code::GET, key, 0) {
+        self.value(code::GET, key)
+    }
+
+    /// The value of `key` as the store had it, without the changes that are not saved yet.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`get`](Self::get).
+    pub fn original<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
+        self.value(code::ORIGINAL, key)
+    }
+
+    fn value<T: DeserializeOwned>(&self, code: u32, key: &str) -> Result<Option<T>> {
+        match self.0.read(code, key, 0) {
             Some(json) => serde_json::from_str(json.text())
                 .map(Some)
                 .map_err(|_| Error::new(format_args!("the value of {key:?} is no {}", std::any::type_name::<T>()))),
@@ -190,6 +229,16 @@ impl State<'_> {
         self.write(Message::new(code::RESET_ID).with_number(1))
     }
 
+    /// Starts `max_lifetime` afresh. Do this only while [the id is changing](Self::is_id_changing): under the old id,
+    /// a parallel request would take the state for another one.
+    ///
+    /// # Errors
+    ///
+    /// The state is not loaded.
+    pub fn restart_lifetime(&mut self) -> Result<()> {
+        self.write(Message::new(code::RESTART_LIFETIME))
+    }
+
     /// Goes back to the manager's duration and persistence. Do this when the state passes from one user to another.
     ///
     /// # Errors
@@ -243,16 +292,15 @@ impl State<'_> {
         self.0.read(code::HAS_METHOD, method, 0).is_some()
     }
 
-    /// Runs another plugin's method on the state. Its changes are saved together with the caller's.
+    /// Runs another plugin's method on the state. Its changes are saved together with the caller's. The name of the
+    /// method that is running stands for the one that it [wraps](crate::Methods::WRAPS).
     ///
     /// # Errors
     ///
     /// No listed plugin adds `method` ([`ErrorKind::Invalid`](crate::ErrorKind::Invalid)), the state cannot be loaded,
-    /// or the method failed. A method may fail with any kind, so ask [`has_method`](Self::has_method) to learn whether
-    /// it exists.
+    /// methods call each other more than 16 deep, or the method failed. A method may fail with any kind, so ask
+    /// [`has_method`](Self::has_method) to learn whether it exists.
     pub async fn call(&mut self, method: &str, args: &(impl Serialize + Sync)) -> Result<Json> {
-        let args = serde_json::to_string(args)?;
-        let answer = self.0.run(Message::new(code::CALL).with_name(method).with_text(&args)).await?;
-        Ok(Json(answer.text().to_owned()))
+        incoming::send(&mut self.0, code::CALL, method, serde_json::to_string(args)).await.map(Json)
     }
 }

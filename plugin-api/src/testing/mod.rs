@@ -1,4 +1,7 @@
 //! For a store's or plugin's own tests, which have no host.
+//!
+//! To drive HTTP hooks, events, a [`Space`](crate::Space) or several plugins together, link them into a real manager
+//! and use `starch::testing` of the crate `starch-host`.
 
 mod host;
 mod options;

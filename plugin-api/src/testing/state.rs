@@ -9,8 +9,8 @@ use crate::error::{Error, Result};
 use crate::hooks::Operation;
 use crate::hooks::{Args, Methods, State, StateHook};
 use crate::store::Expires;
-use crate::wire::code::state as code;
-use crate::wire::{Answer, Message, Port, Subject, View};
+use crate::wire::code::{state as code, visit};
+use crate::wire::{Answer, Message, Port, Subject, View, is_wrapped};
 
 const DEFAULT_EXPIRES: Expires = Expires::from_secs(7200);
 
@@ -18,6 +18,8 @@ const DEFAULT_EXPIRES: Expires = Expires::from_secs(7200);
 #[derive(Clone, Debug)]
 pub struct TestState {
     id: String,
+    /// The id of the last save, after a reset.
+    old_id: Option<String>,
     /// Each key's JSON.
     values: BTreeMap<String, String>,
     saved: BTreeMap<String, String>,
@@ -29,6 +31,8 @@ pub struct TestState {
     /// The result of each method that stands in for another plugin's.
     methods: BTreeMap<String, Value>,
     calls: Vec<(String, Value)>,
+    notes: BTreeMap<String, String>,
+    events: Vec<(String, Value)>,
 }
 
 impl Default for TestState {
@@ -42,6 +46,7 @@ impl TestState {
     pub fn new() -> Self {
         Self {
             id: "0".repeat(40),
+            old_id: None,
             values: BTreeMap::new(),
             saved: BTreeMap::new(),
             expires: DEFAULT_EXPIRES,
@@ -50,6 +55,8 @@ impl TestState {
             is_deleted: false,
             methods: BTreeMap::new(),
             calls: Vec::new(),
+            notes: BTreeMap::new(),
+            events: Vec::new(),
         }
     }
 
@@ -61,6 +68,11 @@ impl TestState {
     /// The name and arguments of each [`State::call`] so far, oldest first.
     pub fn calls(&self) -> &[(String, Value)] {
         &self.calls
+    }
+
+    /// The name and detail of each event that was announced so far, oldest first.
+    pub fn events(&self) -> &[(String, Value)] {
+        &self.events
     }
 
     /// Sets `key`, as an app would.
@@ -92,7 +104,7 @@ impl TestState {
         if writes {
             let now = host().now().as_secs();
             self.times = Some((self.times.map_or(now, |(created, _)| created), now));
-            (self.saved, self.is_forced) = (self.values.clone(), false);
+            (self.saved, self.is_forced, self.old_id) = (self.values.clone(), false, None);
         }
         if is_hooked {
             plugin.after(Operation::Save, &mut self.as_state()).await?;
@@ -106,7 +118,8 @@ impl TestState {
     ///
     /// The plugin does not declare `method`, or the method failed. Its changes are then dropped.
     pub async fn call<T: Methods>(&mut self, plugin: &T, method: &str, args: Value) -> Result<Value> {
-        if T::METHODS.iter().all(|(name, _)| *name != method) {
+        if T::METHODS.iter().all(|(name, _)| *name != method) && !T::WRAPS.iter().any(|wraps| is_wrapped(method, wraps))
+        {
             return Err(Error::invalid(format_args!("the plugin declares no method {method:?}")));
         }
         let mut changed = self.clone();
@@ -117,8 +130,8 @@ impl TestState {
 
     /// Forgets all that a store would have held.
     fn end(&mut self, is_deleted: bool) {
-        let Self { id, methods, calls, .. } = std::mem::take(self);
-        *self = Self { id, is_deleted, methods, calls, ..Self::new() };
+        let Self { id, methods, calls, notes, events, .. } = std::mem::take(self);
+        *self = Self { id, is_deleted, methods, calls, notes, events, ..Self::new() };
     }
 
     fn call_added(&mut self, method: &str, args: &str) -> Result<Answer> {
@@ -138,6 +151,7 @@ impl TestState {
             (self.times.is_some(), code::IN_STORE),
             (self.is_dirty(), code::IS_DIRTY),
             (self.is_deleted, code::IS_DELETED),
+            (self.old_id.is_some(), code::IS_ID_CHANGING),
         ];
         flags.iter().filter(|(is_set, _)| *is_set).map(|(_, flag)| flag).sum()
     }
@@ -158,6 +172,10 @@ impl Subject for TestState {
             code::CREATED => self.times.map(|(created, _)| View::of_number(created)),
             code::MODIFIED => self.times.map(|(_, modified)| View::of_number(modified)),
             code::GET => self.values.get(name).map(|json| View::of_text(json)),
+            visit::NOTE => self.notes.get(name).map(|json| View::of_text(json)),
+            code::IS_EMPTY => self.values.is_empty().then(|| View::of_number(1)),
+            code::ORIGINAL => self.saved.get(name).map(|json| View::of_text(json)),
+            code::STORED_ID => Some(View::of_text(self.old_id.as_ref().unwrap_or(&self.id))),
             code::HAS_METHOD => self.methods.contains_key(name).then(|| View::of_number(1)),
             _ => None,
         }
@@ -173,10 +191,16 @@ impl Subject for TestState {
             code::SET_EXPIRES => (self.expires, self.is_forced) = (Expires::from_secs(message.number()), true),
             code::RESET_ID => {
                 let next = u64::from_str_radix(&self.id, 16)? + 1;
-                (self.id, self.is_forced) = (format!("{next:040x}"), true);
-                if let Some((created, _)) = self.times.as_mut().filter(|_| message.number() == 1) {
-                    *created = host().now().as_secs();
+                self.old_id.get_or_insert(std::mem::replace(&mut self.id, format!("{next:040x}")));
+                self.is_forced = true;
+                if message.number() == 1 {
+                    return self.write(Message::new(code::RESTART_LIFETIME));
                 }
+            }
+            code::RESTART_LIFETIME => self.times.iter_mut().for_each(|(created, _)| *created = host().now().as_secs()),
+            visit::SET_NOTE => _ = self.notes.insert(message.name().to_owned(), message.text().to_owned()),
+            visit::ANNOUNCE | visit::ANNOUNCE_NOW => {
+                self.events.push((message.name().to_owned(), serde_json::from_str(message.text())?));
             }
             code::RESTORE_DEFAULTS => (self.expires, self.is_forced) = (DEFAULT_EXPIRES, true),
             code::REVOKE => self.end(false),
@@ -189,6 +213,7 @@ impl Subject for TestState {
         match message.code() {
             code::LOAD => {}
             code::DELETE => self.end(true),
+            visit::ANNOUNCE_NOW => return self.write(message),
             code::CALL => return self.call_added(message.name(), message.text()),
             _ => return Err(message.unsupported()),
         }

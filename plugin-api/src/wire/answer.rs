@@ -86,13 +86,13 @@ impl RawReply {
 
     #[cold]
     fn into_error(self) -> Error {
-        Error::of_kind(ErrorKind::from_code(self.code), self.text()).about_option(self.detail())
+        Error::of_kind(ErrorKind::from_code(self.code), self.text()).with_detail(self.detail())
     }
 }
 
 impl From<Error> for RawReply {
     #[cold]
     fn from(error: Error) -> Self {
-        Self::of_text(error.kind() as u32, error.message().into(), error.option_name().map(str::to_owned))
+        Self::of_text(error.kind() as u32, error.message().into(), error.detail().map(str::to_owned))
     }
 }

@@ -12,6 +12,8 @@ pub mod module {
     pub const WRAP_STORE: u32 = 4;
     /// number: a role → the plugin's object for that role, if it has one.
     pub const ROLE: u32 = 5;
+    /// Has a shared library keep ids out of what its panics print.
+    pub const MASK_PANICS: u32 = 6;
 }
 
 pub mod role {
@@ -20,6 +22,8 @@ pub mod role {
     pub const HTTP: u64 = 3;
     pub const METHODS: u64 = 4;
     pub const PROXY: u64 = 5;
+    pub const EVENTS: u64 = 6;
+    pub const STATELESS: u64 = 7;
 }
 
 /// What the host asks of a role.
@@ -42,6 +46,8 @@ pub mod hook {
     pub const METHOD: u32 = 18;
     /// name: the method, text: a JSON list of arguments → JSON.
     pub const RESOLVE: u32 = 19;
+    /// name: the event, text: its detail, bytes: the old id, port: the state or the request alone, to read.
+    pub const EVENT: u32 = 20;
 }
 
 /// What a plugin asks of the host.
@@ -75,6 +81,11 @@ pub mod state {
     /// name: a method → 1 if some plugin has it, or else nothing.
     pub const HAS_METHOD: u32 = 56;
     pub const MAX_AGE: u32 = 57;
+    /// name: a key → its JSON in the store.
+    pub const ORIGINAL: u32 = 58;
+    pub const STORED_ID: u32 = 59;
+    /// → 1 if it has no key of the app or of a plugin, or else nothing.
+    pub const IS_EMPTY: u32 = 73;
 
     // Writes.
     /// name: a key, text: its JSON.
@@ -89,6 +100,7 @@ pub mod state {
     pub const RESET_ID: u32 = 66;
     pub const REVOKE: u32 = 67;
     pub const RESTORE_DEFAULTS: u32 = 68;
+    pub const RESTART_LIFETIME: u32 = 69;
 
     // Calls that wait.
     pub const LOAD: u32 = 70;
@@ -102,6 +114,8 @@ pub mod state {
     pub const IS_DIRTY: u64 = 4;
     pub const IS_DELETED: u64 = 8;
     pub const IS_DEGRADED: u64 = 16;
+    pub const IS_ID_CHANGING: u64 = 32;
+    pub const IS_GONE: u64 = 64;
 }
 
 /// The port of a request or response.
@@ -133,4 +147,33 @@ pub mod http {
     pub const FORGET_ID: u64 = 2;
     pub const USED_STATE: u64 = 4;
     pub const FOUND_ELSEWHERE: u64 = 8;
+}
+
+/// What every port has: the visitor's request, its notes, and the call that is under way.
+pub mod visit {
+    // Reads.
+    /// Nothing if there is no request.
+    pub const METHOD: u32 = 100;
+    pub const URI: u32 = 101;
+    /// name: a header in lower case, index: which of its values.
+    pub const HEADER: u32 = 102;
+    pub const ADDRESS: u32 = 103;
+    /// name: a stateless method → 1 if some plugin has it, or else nothing.
+    pub const HAS_STATELESS: u32 = 104;
+    /// → 1 if the method runs again after a conflict, or else nothing.
+    pub const IS_RETRY: u32 = 105;
+
+    /// name: a note → its JSON.
+    pub const NOTE: u32 = 106;
+
+    // Writes.
+    /// name: a note, text: its JSON.
+    pub const SET_NOTE: u32 = 111;
+    /// name: an event, text: its detail.
+    pub const ANNOUNCE: u32 = 112;
+
+    // Calls that wait.
+    pub const ANNOUNCE_NOW: u32 = 120;
+    /// name: a stateless method, text: its arguments → JSON.
+    pub const CALL_STATELESS: u32 = 121;
 }

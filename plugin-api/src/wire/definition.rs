@@ -8,11 +8,11 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use super::code::{module, role};
-use super::{Answer, Descriptor, Handle, Message, MethodSpec, Object, Port, WrapperSpec};
+use super::{Answer, Descriptor, Handle, Message, MethodSpec, Object, Port, WrapperSpec, mask_panics};
 use crate::configure::Configure;
 use crate::error::{Error, ErrorKind, Result, without_position};
-use crate::hooks::roles::{HttpRole, ManagerRole, MethodsRole, ProxyRole, StateRole};
-use crate::hooks::{Bundle, HttpHook, ManagerHook, Methods, Proxy, StateHook};
+use crate::hooks::roles::{EventsRole, HttpRole, ManagerRole, MethodsRole, ProxyRole, StateRole, StatelessRole};
+use crate::hooks::{Bundle, EventHook, HttpHook, ManagerHook, Methods, Proxy, StateHook, StatelessMethods};
 use crate::host::Host;
 use crate::options::{OptionSpec, Options};
 use crate::runtime;
@@ -27,9 +27,21 @@ fn descriptor(name: &str, version: &str, about: &str) -> Descriptor {
     Descriptor { name: name.into(), version: version.into(), about: about.into(), ..Descriptor::default() }
 }
 
+fn method_specs(methods: &[(&str, &str)]) -> Vec<MethodSpec> {
+    methods.iter().map(|(name, help)| MethodSpec { name: (*name).into(), help: (*help).into() }).collect()
+}
+
+fn owned(names: &[&str]) -> Vec<String> {
+    names.iter().map(|&name| name.into()).collect()
+}
+
 fn describe(descriptor: &Descriptor, message: Message<'_>) -> Result<Answer> {
     match message.code() {
         module::DESCRIBE => Ok(Answer::of_text(serde_json::to_string(descriptor)?)),
+        module::MASK_PANICS => {
+            mask_panics();
+            Ok(Answer::empty())
+        }
         _ => Err(message.unsupported()),
     }
 }
@@ -40,6 +52,7 @@ fn config<T: Options>(message: Message<'_>) -> Result<T> {
 
 async fn build<T: Configure>(message: Message<'_>) -> Result<T> {
     let config = config(message)?;
+    runtime::require_threads(T::threads(&config))?;
     let host = Host::connect(message.object(0)?)?;
     let building = async { T::new(config, host).await };
     if T::USES_TOKIO { runtime::entered(building).await } else { building.await }
@@ -160,18 +173,34 @@ impl PluginDefinition {
 
     pub fn state<T: StateHook + Configure>(mut self) -> Self {
         self.descriptor.operations = T::OPERATIONS.iter().fold(0, |bits, operation| bits | 1 << *operation as u64);
+        self.descriptor.reads_request |= T::READS_REQUEST;
         self.with(T::Config::specs(), role::STATE, role_of!(StateRole, T))
     }
 
     pub fn http<T: HttpHook + Configure>(mut self) -> Self {
         self.descriptor.reads_form = T::READS_FORM;
+        self.descriptor.reads_request |= T::READS_REQUEST;
+        self.descriptor.carries_no_id = !T::CARRIES_ID;
         self.with(T::Config::specs(), role::HTTP, role_of!(HttpRole, T))
     }
 
     pub fn methods<T: Methods + Configure>(mut self) -> Self {
-        let spec = |(name, help): &(&str, &str)| MethodSpec { name: (*name).into(), help: (*help).into() };
-        self.descriptor.methods = T::METHODS.iter().map(spec).collect();
+        self.descriptor.methods = method_specs(T::METHODS);
+        self.descriptor.wraps = owned(T::WRAPS);
+        self.descriptor.reads_request |= T::READS_REQUEST;
         self.with(T::Config::specs(), role::METHODS, role_of!(MethodsRole, T))
+    }
+
+    pub fn stateless<T: StatelessMethods + Configure>(mut self) -> Self {
+        self.descriptor.stateless_methods = method_specs(T::METHODS);
+        self.descriptor.stateless_wraps = owned(T::WRAPS);
+        self.descriptor.reads_request |= T::READS_REQUEST;
+        self.with(T::Config::specs(), role::STATELESS, role_of!(StatelessRole, T))
+    }
+
+    pub fn events<T: EventHook + Configure>(mut self) -> Self {
+        self.descriptor.reads_request |= T::READS_REQUEST;
+        self.with(T::Config::specs(), role::EVENTS, role_of!(EventsRole, T))
     }
 
     pub fn proxy<T: Proxy + Configure>(self) -> Self {
@@ -179,7 +208,7 @@ impl PluginDefinition {
     }
 
     pub fn bundle<T: Bundle>(mut self) -> Self {
-        self.descriptor.bundle = T::PLUGINS.iter().map(|&name| name.into()).collect();
+        self.descriptor.bundle = owned(T::PLUGINS);
         self
     }
 

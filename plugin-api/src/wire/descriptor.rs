@@ -24,9 +24,31 @@ pub struct Descriptor {
     /// A bit for each state operation that is hooked.
     pub operations: u64,
     pub reads_form: bool,
+    pub reads_request: bool,
+    /// An HTTP hook that leaves the id to other plugins.
+    pub carries_no_id: bool,
     pub methods: Vec<MethodSpec>,
+    /// The names or patterns of other plugins' methods.
+    pub wraps: Vec<String>,
+    pub stateless_methods: Vec<MethodSpec>,
+    pub stateless_wraps: Vec<String>,
     pub bundle: Vec<String>,
     pub wrapper: Option<WrapperSpec>,
+}
+
+impl Descriptor {
+    pub fn carries_id(&self) -> bool {
+        self.roles.contains(&super::code::role::HTTP) && !self.carries_no_id
+    }
+
+    /// Each method that the plugin adds. The help of one without a state says so.
+    pub fn all_methods(&self) -> Vec<MethodSpec> {
+        let stateless = |MethodSpec { name, help }: &MethodSpec| MethodSpec {
+            name: name.clone(),
+            help: format!("Without a session. {help}"),
+        };
+        self.methods.iter().cloned().chain(self.stateless_methods.iter().map(stateless)).collect()
+    }
 }
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
@@ -50,4 +72,11 @@ pub struct Context {
     pub namespace: Vec<String>,
     pub key_separator: String,
     pub wrapped: Option<WrappedStore>,
+    /// The names of the listed plugins.
+    pub plugins: Vec<String>,
+}
+
+/// Whether `method` is what an entry of `wraps` names.
+pub fn is_wrapped(method: &str, pattern: &str) -> bool {
+    pattern.strip_suffix('*').map_or(method == pattern, |prefix| method.starts_with(prefix))
 }

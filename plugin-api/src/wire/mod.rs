@@ -7,14 +7,16 @@ pub mod code;
 mod definition;
 mod descriptor;
 mod message;
+mod panics;
 
 pub use starch_plugin_macros::symbol_stem;
 
 pub use crate::abi::{Entry, Handle, Header, MAGIC, Object, Port, Replying, Subject};
 pub use answer::Answer;
 pub use definition::{PluginDefinition, StoreDefinition};
-pub use descriptor::{Context, Descriptor, MethodSpec, WrapperSpec};
+pub use descriptor::{Context, Descriptor, MethodSpec, WrapperSpec, is_wrapped};
 pub use message::{Message, View};
+pub use panics::{mask_ids, mask_panics};
 
 /// Each entry symbol is this, followed by the plugin's absolute name in lower case without separators.
 pub const SYMBOL_PREFIX: &str = "starch_entry_";

@@ -72,7 +72,11 @@ impl Wire {
         self.head.make_ascii_lowercase();
         let mut body = vec![0; self.header("content-length").map_or(0, |length| length.parse().unwrap())];
         self.stream.read_exact(&mut body).unwrap();
-        Answer { status: self.head[9..12].parse().unwrap(), text: String::from_utf8(body).unwrap() }
+        Answer {
+            status: self.head[9..12].parse().unwrap(),
+            text: String::from_utf8(body).unwrap(),
+            headers: Default::default(),
+        }
     }
 
     /// A header of the last response, in lower case.

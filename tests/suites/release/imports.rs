@@ -19,7 +19,7 @@ const LAYERS: [&str; 16] = [
     "manager",
     "state",
     "cycle",
-    "middleware",
+    "middleware testing",
     "tower actix service tower_sessions",
     "axum",
     "factory",

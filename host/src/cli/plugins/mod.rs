@@ -3,7 +3,6 @@
 mod options;
 
 use serde_json::{Value, json};
-use starch_plugin_api::wire::code::role;
 
 use super::config::ConfigFile;
 use super::output::print;
@@ -31,7 +30,7 @@ pub async fn run(config: &ConfigFile, name: Option<&str>, as_json: bool) -> Resu
     let width = libraries.iter().map(|library| library.name().len()).max().unwrap_or(0);
     libraries.iter().try_for_each(|library| {
         let (family, name, version) = (library.family(), library.name(), &library.descriptor.version);
-        let carries = if library.descriptor.roles.contains(&role::HTTP) { "  (carries the id)" } else { "" };
+        let carries = if library.descriptor.carries_id() { "  (carries the id)" } else { "" };
         print(format_args!("{family:6}  {name:width$}  {version}  {}{carries}", library.origin()))
     })
 }
@@ -50,7 +49,7 @@ fn to_json(library: &Library) -> Value {
         "origin": library.origin(),
         "about": descriptor.about,
         "options": options::of_library(library).iter().map(PlacedOption::to_json).collect::<Value>(),
-        "methods": descriptor.methods,
+        "methods": descriptor.all_methods(),
         "bundle": descriptor.bundle,
     })
 }
@@ -63,7 +62,11 @@ fn describe(library: &Library) -> Result<()> {
         print(format_args!("\nbundles {}", descriptor.bundle.join(", ")))?;
     }
     section("options", options::of_library(library).iter().map(|option| (option.summary(), option.help())))?;
-    section("methods", descriptor.methods.iter().map(|method| (method.name.clone(), method.help.as_str())))
+    let wraps = [&descriptor.wraps[..], &descriptor.stateless_wraps].concat();
+    if !wraps.is_empty() {
+        print(format_args!("\nwraps {}", wraps.join(", ")))?;
+    }
+    section("methods", descriptor.all_methods().iter().map(|method| (method.name.clone(), method.help.as_str())))
 }
 
 /// Prints each term with its help beneath, or nothing if there are none.

@@ -4,7 +4,8 @@ info:
   version: 1.0.0
   description: >-
     Sessions for an app in any language. Call `/begin` when a request arrives, and `/finish` before its response
-    leaves. Bodies are JSON in UTF-8, and need no `Content-Type`. Any other path or verb is a 404.
+    leaves. Bodies are JSON in UTF-8, and need no `Content-Type`. Any other path or verb is a 404. A response with
+    the header `Starch-Refusal` is a plugin's answer for the visitor, and may have any status from 400 up.
   license: { name: MIT OR Apache-2.0, identifier: MIT OR Apache-2.0 }
 servers:
   - url: http://127.0.0.1:5000
@@ -38,6 +39,7 @@ paths:
         "403": { $ref: "#/components/responses/Forbidden" }
         "408": { $ref: "#/components/responses/TooSlow" }
         "413": { $ref: "#/components/responses/TooLarge" }
+        "428": { $ref: "#/components/responses/RequestWanted" }
         "500": { $ref: "#/components/responses/PluginFailed" }
         "503": { $ref: "#/components/responses/StoreFailed" }
 
@@ -69,6 +71,7 @@ paths:
         "408": { $ref: "#/components/responses/TooSlow" }
         "409": { $ref: "#/components/responses/Conflict" }
         "413": { $ref: "#/components/responses/TooLarge" }
+        "428": { $ref: "#/components/responses/RequestWanted" }
         "500": { $ref: "#/components/responses/PluginFailed" }
         "503": { $ref: "#/components/responses/StoreFailed" }
 
@@ -96,6 +99,7 @@ paths:
         "409": { $ref: "#/components/responses/Conflict" }
         "410": { $ref: "#/components/responses/Gone" }
         "413": { $ref: "#/components/responses/TooLarge" }
+        "428": { $ref: "#/components/responses/RequestWanted" }
         "500": { $ref: "#/components/responses/PluginFailed" }
         "503": { $ref: "#/components/responses/StoreFailed" }
 
@@ -121,6 +125,26 @@ paths:
         "403": { $ref: "#/components/responses/Forbidden" }
         "408": { $ref: "#/components/responses/TooSlow" }
         "413": { $ref: "#/components/responses/TooLarge" }
+        "428": { $ref: "#/components/responses/RequestWanted" }
+        "500": { $ref: "#/components/responses/PluginFailed" }
+        "503": { $ref: "#/components/responses/StoreFailed" }
+
+  /auth:
+    get:
+      operationId: auth
+      summary: Tell a proxy who is logged in, from the visitor's own headers. Writes nothing.
+      parameters:
+        - { name: roles, in: query, description: "Roles that the user must all have, joined by commas.", schema: { type: string } }
+        - { name: token, in: query, description: "The service's token.", schema: { type: string } }
+        - { name: X-Starch-Token, in: header, description: "The service's token.", schema: { type: string } }
+      responses:
+        "200":
+          description: A user is logged in.
+          headers: { X-Starch-User: { description: "The name, percent-encoded.", schema: { type: string } } }
+          content: { text/plain: { schema: { enum: [""] } } }
+        "400": { description: A parameter is unknown., content: { text/plain: { schema: { type: string } } } }
+        "401": { description: "Nobody is logged in, or the token is wrong.", content: { text/plain: { schema: { type: string } } } }
+        "403": { description: The user lacks a role., content: { text/plain: { schema: { type: string } } } }
         "500": { $ref: "#/components/responses/PluginFailed" }
         "503": { $ref: "#/components/responses/StoreFailed" }
 
@@ -169,6 +193,13 @@ components:
     Data:
       description: The app's keys. A value may nest 100 levels. Keys that start with `__STARCH_` are ignored.
       anyOf: [{ type: object }, { $ref: "#/components/schemas/Empty" }]
+    Address:
+      description: The IP address of the app's socket peer.
+      type: [string, "null"]
+      pattern: "^$|[.:]"
+    Notes:
+      description: What plugins keep for one visitor's request. Send back what the last response had.
+      anyOf: [{ type: object }, { $ref: "#/components/schemas/Empty" }]
     Flag: { type: [boolean, "null"] }
     Duration: { description: In seconds. 0 is no expiry., type: [integer, "null"], minimum: 0 }
     OptionalId: { anyOf: [{ $ref: "#/components/schemas/Id" }, { type: "null" }] }
@@ -195,6 +226,12 @@ components:
         meta: { description: "Adds `meta` to the response.", $ref: "#/components/schemas/Flag" }
         uri: { description: "The visitor's path and query, for plugins that look there.", type: [string, "null"] }
         id: { description: "Tried first, as if the visitor had carried it.", type: [string, "null"] }
+        form: { description: "The visitor's URL-encoded body.", type: [string, "null"] }
+        find: { description: "`false` looks for no id in the request.", $ref: "#/components/schemas/Flag" }
+        again: { description: "A second read within one visitor's request.", $ref: "#/components/schemas/Flag" }
+        address: { $ref: "#/components/schemas/Address" }
+        http_method: { type: [string, "null"] }
+        notes: { $ref: "#/components/schemas/Notes" }
     Begun:
       type: object
       required: [id, data]
@@ -208,6 +245,7 @@ components:
         meta: { $ref: "#/components/schemas/Meta" }
         touch_due: { description: "With `meta`, whether a renewal is worth a write.", type: boolean }
         lifetime_left: { $ref: "#/components/schemas/LifetimeLeft" }
+        notes: { $ref: "#/components/schemas/Notes" }
 
     Finish:
       type: object
@@ -244,6 +282,11 @@ components:
         replaced: { description: "What `/begin` said. Nothing is saved, unless the id changes.", $ref: "#/components/schemas/Flag" }
         if_stored: { description: The state is gone if the store no longer has it., $ref: "#/components/schemas/Flag" }
         meta: { description: "Adds `meta` to the response.", $ref: "#/components/schemas/Flag" }
+        headers: { anyOf: [{ $ref: "#/components/schemas/Headers" }, { $ref: "#/components/schemas/Empty" }] }
+        uri: { type: [string, "null"] }
+        address: { $ref: "#/components/schemas/Address" }
+        http_method: { type: [string, "null"] }
+        notes: { $ref: "#/components/schemas/Notes" }
     Finished:
       description: A request of only `id` and `data` gets only `headers`.
       type: object
@@ -256,10 +299,15 @@ components:
         added: { description: "The new values of the keys in `add`.", type: object }
         meta: { $ref: "#/components/schemas/Meta" }
         lifetime_left: { $ref: "#/components/schemas/LifetimeLeft" }
+        notes: { $ref: "#/components/schemas/Notes" }
 
     Call:
       type: object
-      required: [id, method]
+      description: Without `id`, it runs a method that needs no session.
+      required: [method]
+      anyOf:
+        - { required: [id] }
+        - properties: { replaced: { enum: [false, null] }, if_stored: { enum: [false, null] }, meta: { enum: [false, null] } }
       additionalProperties: false
       properties:
         id: { $ref: "#/components/schemas/Id" }
@@ -268,9 +316,15 @@ components:
         replaced: { description: "What `/begin` said. Nothing is saved, unless the id changes.", $ref: "#/components/schemas/Flag" }
         if_stored: { description: The state is gone if the store no longer has it., $ref: "#/components/schemas/Flag" }
         meta: { description: "Adds `meta` to the response.", $ref: "#/components/schemas/Flag" }
+        headers: { anyOf: [{ $ref: "#/components/schemas/Headers" }, { $ref: "#/components/schemas/Empty" }] }
+        uri: { type: [string, "null"] }
+        address: { $ref: "#/components/schemas/Address" }
+        http_method: { type: [string, "null"] }
+        notes: { $ref: "#/components/schemas/Notes" }
     Called:
       type: object
-      required: [result, id, headers]
+      description: A call without `id` gets only `result`.
+      required: [result]
       additionalProperties: false
       properties:
         result: { description: What the method returned. }
@@ -278,6 +332,7 @@ components:
         headers: { $ref: "#/components/schemas/Headers" }
         meta: { $ref: "#/components/schemas/Meta" }
         lifetime_left: { $ref: "#/components/schemas/LifetimeLeft" }
+        notes: { $ref: "#/components/schemas/Notes" }
 
     Import:
       type: object
@@ -290,6 +345,11 @@ components:
         id: { description: "The state's id, in place of one derived from `source`.", $ref: "#/components/schemas/OptionalId" }
         expires: { $ref: "#/components/schemas/Duration" }
         persistent: { $ref: "#/components/schemas/Flag" }
+        headers: { anyOf: [{ $ref: "#/components/schemas/Headers" }, { $ref: "#/components/schemas/Empty" }] }
+        uri: { type: [string, "null"] }
+        address: { $ref: "#/components/schemas/Address" }
+        http_method: { type: [string, "null"] }
+        notes: { $ref: "#/components/schemas/Notes" }
 
   responses:
     BadRequest:
@@ -312,6 +372,9 @@ components:
       content: { text/plain: { schema: { $ref: "#/components/schemas/Problem" } } }
     TooLarge:
       description: The body, the state or a value's depth is past its limit. Nothing was written.
+      content: { text/plain: { schema: { $ref: "#/components/schemas/Problem" } } }
+    RequestWanted:
+      description: The request has the header `Starch-Request`, and a plugin wants the visitor's. Nothing was done.
       content: { text/plain: { schema: { $ref: "#/components/schemas/Problem" } } }
     PluginFailed:
       description: A plugin failed, or a plugin or store panicked.

@@ -28,6 +28,21 @@ impl Nginx {
     /// A cache for the app at `app_url`.
     #[track_caller]
     pub fn before(app_url: &str) -> Self {
+        Self::with_locations(&format!(
+            "location / {{
+                proxy_pass {app_url};
+                proxy_cache pages;
+                proxy_cache_valid any 10m;
+                proxy_ignore_headers Set-Cookie Vary;
+                add_header X-Cache $upstream_cache_status always;
+            }}
+            location /held/ {{ auth_request /gate; proxy_pass {app_url}/; }}"
+        ))
+    }
+
+    /// A server with `locations` of the test's own.
+    #[track_caller]
+    pub fn with_locations(locations: &str) -> Self {
         let folder = TempDir::new().unwrap();
         let port = free_port();
         let gate = TcpListener::bind("127.0.0.1:0").unwrap();
@@ -42,14 +57,7 @@ impl Nginx {
                 proxy_set_header Host $http_host;
                 server {{
                     listen 127.0.0.1:{port};
-                    location / {{
-                        proxy_pass {app_url};
-                        proxy_cache pages;
-                        proxy_cache_valid any 10m;
-                        proxy_ignore_headers Set-Cookie Vary;
-                        add_header X-Cache $upstream_cache_status always;
-                    }}
-                    location /held/ {{ auth_request /gate; proxy_pass {app_url}/; }}
+                    {locations}
                     location = /gate {{ internal; proxy_pass http://{gate_address}; }}
                 }}
             }}",

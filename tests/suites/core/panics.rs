@@ -31,6 +31,8 @@ fn a_panic_in_a_hook_method_or_store_fails_that_call_and_the_service_goes_on() {
     assert_eq!(service.begin(&id), json!({"id": id, "data": {"a": 1}}));
     service.process.signal(Signal::Term);
     assert!(service.process.wait().success());
+    let log = service.process.output();
+    assert!(log.matches("the method was told to, in ***").count() == 2 && !log.contains(&id), "{log}");
 }
 
 #[test]

@@ -17,7 +17,7 @@ pub fn sandbox(store: &str, rest: &str) -> Sandbox {
 
 pub fn with_plugins(plugins: &[&str], store: &str, rest: &str) -> Sandbox {
     let plugins = [&["::CookieArgs", "Test::Counter"], plugins].concat();
-    let fixtures = ["Test::Counter", "Test::Flaky", "Test::Panics"];
+    let fixtures = ["Test::Counter", "Test::Doorman", "Test::Flaky", "Test::Panics"];
     Sandbox::new(&format!("plugins = {plugins:?}\nstore = {store}\n{rest}")).with_fixtures(&fixtures)
 }
 

@@ -23,4 +23,6 @@ mod life;
 mod links;
 mod models;
 mod plain_tower;
+mod proxy_auth;
+mod refusals;
 mod sessions;

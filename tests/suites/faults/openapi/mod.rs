@@ -39,7 +39,7 @@ impl Contract {
 
     /// Sends the text of a request, and checks that the answer is a documented one.
     fn exchange(&mut self, client: &Client, request: &str) -> Answer {
-        let (path, mut wire) = (request.split(' ').nth(1).unwrap(), Wire::to(client));
+        let (path, mut wire) = (request.split([' ', '?']).nth(1).unwrap(), Wire::to(client));
         let answer = wire.send(request).answer();
         let (status, kind) =
             (answer.status.to_string(), wire.header("content-type").unwrap().split(';').next().unwrap());
@@ -104,6 +104,20 @@ fn the_service_gives_every_documented_status() {
     for path in POSTS {
         contract.exchange(&guarded, &post(path, "{}"));
     }
+    let realm = "realms.default = { password_type = 'clear', users.ann.password = 'pw' }";
+    let watched = with_plugins(&["Test::Doorman", "::Authentication"], FLAKY, realm);
+    let watching = watched.serve();
+    for path in POSTS {
+        contract.exchange(&watching, &post(path, "{}").replacen("\r\n", "\r\nStarch-Request: on-demand\r\n", 1));
+    }
+    let ann = watching.call("a", "auth.login", json!({"username": "ann", "password": "pw"}))["id"].take();
+    let auth = |query: &str, id: &str| format!("GET /auth{query} HTTP/1.1\r\nCookie: session={id}\r\n\r\n");
+    for (query, id) in [("", ann.as_str().unwrap()), ("?roles=root", ann.as_str().unwrap()), ("", "b"), ("?a=b", "b")] {
+        contract.exchange(&watching, &auth(query, id));
+    }
+    watched.write("down", "");
+    contract.exchange(&watching, &auth("", "b"));
+    contract.exchange(&service, &auth("", "b"));
 
     let paths = contract.document.0["paths"].as_object().unwrap().keys();
     let statuses = |path: &String| contract.operation(path)["responses"].as_object().unwrap().keys();

@@ -1,6 +1,6 @@
 //! The test app on axum.
 
-use std::net::TcpListener;
+use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
 
 use axum::Router;
@@ -48,6 +48,7 @@ pub(super) async fn serve(listener: TcpListener, starch: Option<Manager>, routes
             (response, under_way).0
         }
     }));
+    let app = app.into_make_service_with_connect_info::<SocketAddr>();
     listener.set_nonblocking(true).unwrap();
     tokio::select! {
         served = axum::serve(tokio::net::TcpListener::from_std(listener).unwrap(), app) => served.unwrap(),

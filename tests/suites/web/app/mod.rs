@@ -129,7 +129,7 @@ impl App {
     /// An app on a [`Spy`], with `options` as the rest of its config.
     pub fn start(framework: Framework, options: &str) -> Self {
         let sandbox = Sandbox::new(&format!("store = {{ class = 'Spy' }}\n{options}"));
-        Self::of(framework, sandbox.with_fixtures(&["Test::Counter"]).builder())
+        Self::of(framework, sandbox.with_fixtures(&["Test::Counter", "Test::Doorman"]).builder())
     }
 
     pub fn of(framework: Framework, builder: Builder) -> Self {

@@ -12,6 +12,9 @@ add KEY INTEGER               the new value
 expect OBJECT                 a save that expects these values; its outcome, or "conflict" for the conflict error
 lock NAME SECONDS WAIT STEPS  runs the list of steps inside the lock block; the list of their results
 late KEY VALUE                null; sets the key once the response has begun, before it ends, and does not save
+load FORM                     null; loads the session with a form
+call_alone METHOD ARGS        the result of a call with no session
+try_call METHOD ARGS          a call whose refusal is caught: [its status, its text, its Retry-After, its Location]
 lost_writes                   [the client's `lost_writes`, how often its `on_lost_write` has been called]
 
 The log has "lost" for a lost write, "upgrade" and the call's name (in snake or camel case) for a call that a 1.0
@@ -49,7 +52,7 @@ class App(Process):
         headers = {**({"Cookie": f"session={id}"} if id else {}), **(headers or {})}
         headers = {name: value for name, value in headers.items() if value is not None}
         response = self.request("POST", f"/run{query}", self.script(*steps), headers)
-        response.results = json.loads(response.text) if response.status < 400 else None
+        response.results = json.loads(response.text) if response.status < 400 and response.status != 303 else None
         cookies = [line for line in response.headers.get_all("Set-Cookie", []) if line.startswith("session=")]
         assert len(cookies) <= 1
         response.cookie = SimpleCookie(cookies[0])["session"] if cookies else None
@@ -105,7 +108,7 @@ def renewing_app(shared_renewing_app, relay):
     return shared_renewing_app
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def start_app(framework):
-    """Starts an app with its own STARCH_URL, RENEW, COOKIE_ONLY or TIMEOUT. Use it in a `with`."""
+    """Starts an app with its own STARCH_URL, RENEW, COOKIE_ONLY, LAZY or TIMEOUT. Use it in a `with`."""
     return lambda **env: App(framework, **env)

@@ -10,6 +10,7 @@ NEW_CALLS = {
     "regenerate": ["regenerate"],
     "add": ["add", "count", 1],
     "expect": ["expect", {"user": 7}],
+    "no session": ["call_alone", "users.revoke", {"user": 7}],
 }
 
 # WSGI and Connect reach the service as Flask and Express do.

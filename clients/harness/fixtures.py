@@ -7,11 +7,13 @@ import pytest
 from .relay import Relay
 from .service import Service
 
-PATIENT_CONFIG = """
+#: A user whose password is "mypass".
+ANN = 'realms.default.users.ann.password = "{SSHA}esgz64CpHMo8pMfgIIszP13ft23z/zio04aCwNdm0wc6MDeloMUH4g=="'
+PATIENT_CONFIG = f"""
 plugins = ["::CookieArgs", "::Lock", "::Authentication", "Test::Counter"]
-store = { class = "::Memory" }
+store = "::Memory"
 replace_grace = 600
-realms.default.users.ann.password = "{SSHA}esgz64CpHMo8pMfgIIszP13ft23z/zio04aCwNdm0wc6MDeloMUH4g=="
+{ANN}
 """
 
 

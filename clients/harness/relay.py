@@ -16,7 +16,7 @@ KEYS_OF_1_0 = {
 
 
 class Relay(ThreadingHTTPServer):
-    """Passes each request to `service`. The entries of `before`, `lose_reply` and `answer` are used once."""
+    """Passes each request to `service`. The entries of `before`, `lose_reply`, `answer` and `frame` are used once."""
 
     request_queue_size = 128
 
@@ -39,6 +39,8 @@ class Relay(ThreadingHTTPServer):
         self.lose_reply = set()
         #: By route, a status and a body to answer with.
         self.answer = {}
+        #: By route, a function that makes the response's bytes of its body, as pieces to write. None closes.
+        self.frame = {}
         #: The `ssl.SSLContext` that new connections are served with, if any.
         self.tls = None
         #: Whether to refuse the keys and routes that a 1.0 service does not know.
@@ -77,13 +79,21 @@ class _Handler(BaseHTTPRequestHandler):
         relay.peers.add(self.client_address)
         # Taken now, so that a request which is held past its test leaves the next test's faults alone.
         answer, lose_reply = relay.answer.pop(self.path, None), self.path in relay.lose_reply
+        frame, self.extra_headers = relay.frame.pop(self.path, None), []
         relay.lose_reply.discard(self.path)
         relay.before.pop(self.path, lambda: None)()
         status, text = answer or (relay.as_1_0 and self._refusal_of_1_0(body)) or self._pass_on(body)
         if lose_reply:
             self.close_connection = True
             return
+        if frame:
+            for piece in frame(text.encode()):
+                self.close_connection = piece is None
+                self.wfile.write(piece or b"")
+            return
         self.send_response(status)
+        for name, value in self.extra_headers:
+            self.send_header(name, value)
         self.send_header("Content-Length", str(len(text.encode())))
         self.end_headers()
         self.wfile.write(text.encode())
@@ -93,10 +103,13 @@ class _Handler(BaseHTTPRequestHandler):
             return 404, "not found\n"
         unknown = [key for key in json.loads(body) if key not in known]
         problem = unknown and f'unknown key "{unknown[0]}"; the keys are {", ".join(known)}'
+        if self.path == "/call" and "id" not in json.loads(body):
+            problem = problem or 'missing key "id", a string'
         return problem and (400, f"incorrectly structured JSON: {problem}\n")
 
     def _pass_on(self, body):
         response = self.server.service.request("POST", self.path, body, dict(self.headers))
+        self.extra_headers = [pair for pair in response.getheaders() if pair[0].lower().startswith(("starch", "retry"))]
         return response.status, response.text
 
     def log_message(self, *_):

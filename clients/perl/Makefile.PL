@@ -16,7 +16,7 @@ WriteMakefile(
         keywords       => [qw(session middleware psgi plack catalyst)],
         license        => ['apache_2_0'],    # Added to LICENSE, which takes only one.
         no_index       => {
-            package   => [ map {"Starch::Client::$_"} qw(Caching Changes HTTP LazyHash Lock Transport) ],
+            package   => [ map {"Starch::Client::$_"} qw(Caching Changes HTTP LazyHash Lock Transport Visitor) ],
             namespace => ['Starch::Client::Catalyst'],
         },
         prereqs => {

@@ -45,6 +45,12 @@ builder {
             add         => sub ($key, $amount) { $session->add($key, $amount) },
             late        => sub ($key, $value) { $late{$key} = $value; return },
             lost_writes => sub () { [ $client->lost_writes, $callbacks ] },
+            load        => sub ($form) { $session->load(form => $form) },
+            call_alone  => sub ($method, $args) { $session->client->call($method, $args) },
+            try_call    => sub ($method, $args) {
+                eval { $session->call($method, $args) }
+                    // ($@ isa Starch::Client::Refusal ? [ map { $@->$_ } qw(status public_message retry_after location) ] : die $@);
+            },
             expect      => sub ($values) {
                 eval { $session->save(expect => $values) } // ($@ isa Starch::Client::Error && $@->is_conflict ? 'conflict' : die $@);
             },

@@ -7,7 +7,7 @@ import json
 import os
 import sys
 
-from starch_client import ASGIMiddleware, AsyncClient, Client, ConflictError, WSGIMiddleware, dumps
+from starch_client import ASGIMiddleware, AsyncClient, Client, ConflictError, RefusalError, WSGIMiddleware, dumps
 
 RENEW = "RENEW" in os.environ
 COOKIE_ONLY = "COOKIE_ONLY" in os.environ
@@ -36,6 +36,12 @@ async def run_script(script, client, session, response):
             return await settled(session.save(expect=values))
         except ConflictError:
             return "conflict"
+
+    async def try_call(method, args):
+        try:
+            return await settled(session.call(method, args))
+        except RefusalError as refusal:
+            return [refusal.status, refusal.public_message, refusal.retry_after, refusal.location]
 
     async def lock(name, seconds, wait, steps):
         block = session.lock(name, seconds, wait)
@@ -68,6 +74,9 @@ async def run_script(script, client, session, response):
         "add": session.add,
         "expect": expect,
         "lock": lock,
+        "load": lambda form: session.load(form=form),
+        "call_alone": session.client.call,
+        "try_call": try_call,
         "late": late.__setitem__,
         "lost_writes": lambda: [client.lost_writes, len(LOST)],
     }
@@ -108,7 +117,7 @@ def serve_fastapi():
     from fastapi.responses import StreamingResponse
 
     app, client = fastapi.FastAPI(), AsyncClient(**OPTIONS)
-    app.add_middleware(ASGIMiddleware, client=client, renew=RENEW, cookie_only=COOKIE_ONLY)
+    app.add_middleware(ASGIMiddleware, client=client, renew=RENEW, cookie_only=COOKIE_ONLY, lazy="LAZY" in os.environ)
 
     @app.post("/run")
     async def run(request: fastapi.Request, response: fastapi.Response):

@@ -11,22 +11,58 @@ export type Snapshot = Map<string, string>;
 
 /** The keys that were set, changed or removed between two snapshots. */
 export function changedKeys(before: Snapshot, after: Snapshot): string[] {
-  return [...new Set([...after.keys(), ...before.keys()])].filter((key) => before.get(key) !== after.get(key));
+  const keys = [];
+  for (const [key, text] of after) if (before.get(key) !== text) keys.push(key);
+  for (const key of before.keys()) if (!after.has(key)) keys.push(key);
+  return keys;
 }
 
 /** Finds the keys that changed, at whatever depth, by comparing their text. A drop-in extends it with its own rules. */
 export class Changes {
-  /** What the store is known to have. */
-  stored: Snapshot = new Map();
+  readonly #data: Record<string, unknown>;
+  #stored: Snapshot = new Map();
+  /** What was loaded, for as long as nobody has asked for it. */
+  #unread: object | undefined;
 
   /** @param data the live data. By default it has no prototype, so every key is the user's. */
-  constructor(readonly data = Object.create(null) as Record<string, unknown>) {}
+  constructor(data = Object.create(null) as Record<string, unknown>) {
+    this.#data = data;
+  }
+
+  get data(): Record<string, unknown> {
+    if (this.#unread) this.#read(this.#unread);
+    return this.#data;
+  }
+
+  /** What the store is known to have. */
+  get stored(): Snapshot {
+    if (this.#unread) this.#read(this.#unread);
+    return this.#stored;
+  }
+
+  set stored(snapshot: Snapshot) {
+    if (this.#unread) this.#read(this.#unread);
+    this.#stored = snapshot;
+  }
+
+  /** Whether the data is sure to be as it was loaded, since nobody has asked for it. */
+  get isUntouched(): boolean {
+    return this.#unread !== undefined;
+  }
+
+  /** Takes in what the store has when the data is first asked for. Nobody may hold the live data yet. */
+  absorbOnUse(incoming: object): void {
+    this.#unread = incoming;
+  }
 
   /** Takes in what the store has. A key that has not changed there keeps its live value. */
   absorb(incoming: object): void {
     const before = this.stored;
-    const keys = Object.keys(incoming).filter((key) => !key.startsWith(RESERVED_PREFIX) && this.admits(key));
-    this.stored = new Map(keys.map((key) => [key, STRICT.member(incoming, key) ?? "null"]));
+    this.#stored = new Map();
+    for (const key of Object.keys(incoming)) {
+      if (key.startsWith(RESERVED_PREFIX) || !this.admits(key)) continue;
+      this.#stored.set(key, STRICT.member(incoming, key) ?? "null");
+    }
     for (const key of changedKeys(before, this.stored)) {
       if (this.stored.has(key)) this.take(incoming, key);
       else this.drop(key);
@@ -98,6 +134,11 @@ export class Changes {
 
   protected encode(key: string): string | undefined {
     return STRICT.member(this.data, key);
+  }
+
+  #read(incoming: object): void {
+    this.#unread = undefined;
+    this.absorb(incoming);
   }
 
   #encodeAll(refuse: (key: string, error: unknown) => string): Snapshot {

@@ -2,10 +2,10 @@
 
 import { Changes } from "./changes";
 import { type LostWrite, Reports } from "./reports";
-import { Service } from "./service";
+import { argumentsOf, Service } from "./service";
 import { type Origin, Session } from "./session";
-import { State } from "./state";
 import type { TransportOptions } from "./transport";
+import { Visitor } from "./visitor";
 
 /** Where the service is, how to speak to it, and whom to tell of a lost write. */
 export interface ClientOptions extends TransportOptions {
@@ -34,14 +34,20 @@ export class Client {
    * The session of one visitor. Await its `load` first.
    * @param headers the request's names and values in turn, as in `req.rawHeaders`
    * @param uri the request's path and query
+   * @param more for plugins that read the request: its method, and the peer of its socket
    */
-  session(headers: readonly string[] = [], uri?: string): Session {
-    return this.open({ headers, uri });
+  session(headers: readonly string[] = [], uri?: string, more: { method?: string; address?: string } = {}): Session {
+    return this.open({ visitor: new Visitor({ headers, uri, method: more.method, address: more.address }) });
+  }
+
+  /** Runs a plugin's method that needs no session, such as `users.revoke`, and returns its result. */
+  async call(method: string, args: unknown = {}): Promise<unknown> {
+    return this.service.call(method, argumentsOf(method, args));
   }
 
   /** @internal A session for middleware, which knows more of the request. */
   open(origin: Origin, changes = new Changes()): Session {
-    return new Session(new State(this.service), changes, this.reports, origin);
+    return new Session(this, changes, origin);
   }
 
   /** Closes the connections. Idle ones do not keep a process alive. */

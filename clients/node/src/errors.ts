@@ -1,6 +1,6 @@
 // What can go wrong, and what a visitor is told about it.
 
-const PUBLIC_MESSAGES = {
+const PUBLIC_MESSAGES: Record<number, string> = {
   409: "The session was changed or ended by another request.\n",
   500: "The session could not be read or saved.\n",
   503: "The session service is unavailable.\n",
@@ -18,10 +18,10 @@ export class StarchError extends Error {
   override readonly name = "StarchError";
   /**
    * The status for the visitor: 503 when the service or its store is down or too slow, 409 when another request has
-   * changed or ended the session, otherwise 500.
+   * changed or ended the session, a plugin's own for a `Refusal`, otherwise 500.
    */
-  readonly status: 409 | 500 | 503;
-  /** The status that the service answered with, if it answered. */
+  readonly status: number;
+  /** The status that the service answered with, if it answered with an error of its own. */
   readonly serviceStatus: number | undefined;
 
   constructor(message: string, details: Details = {}) {
@@ -32,7 +32,44 @@ export class StarchError extends Error {
 
   /** What the visitor may be told. The cause goes to the log. */
   get publicMessage(): string {
-    return PUBLIC_MESSAGES[this.status];
+    return PUBLIC_MESSAGES[this.status] ?? "";
+  }
+
+  /** The headers that go with `status` and `publicMessage`. */
+  get publicHeaders(): Record<string, string> {
+    return { "Content-Type": "text/plain; charset=utf-8" };
+  }
+}
+
+/** A plugin has turned the visitor away. Nothing has failed, and nothing was saved. */
+export class Refusal extends StarchError {
+  /** Set it when you catch a refusal and answer with its status, or a 500, yourself. Otherwise yours is replaced. */
+  handled = false;
+  readonly #text: string;
+
+  /**
+   * @param retryAfter the value of `Retry-After`, in seconds
+   * @param location where a redirect leads
+   */
+  constructor(
+    override readonly status: number,
+    text: string,
+    readonly retryAfter?: string,
+    readonly location?: string,
+  ) {
+    super(`a plugin refused the request with ${status}`);
+    this.#text = text;
+  }
+
+  override get publicMessage(): string {
+    return this.#text;
+  }
+
+  override get publicHeaders(): Record<string, string> {
+    const headers: Record<string, string> = { ...super.publicHeaders, "Cache-Control": "no-store" };
+    if (this.retryAfter !== undefined) headers["Retry-After"] = this.retryAfter;
+    if (this.location !== undefined) headers.Location = this.location;
+    return headers;
   }
 }
 
@@ -42,7 +79,7 @@ export function asStarchError(cause: unknown): StarchError {
 }
 
 /** Whether the service answered with this status, and with these words if they are given. */
-export function isRefusal(error: unknown, status: number, words = ""): error is StarchError {
+export function wasAnswered(error: unknown, status: number, words = ""): error is StarchError {
   return error instanceof StarchError && error.serviceStatus === status && error.message.includes(words);
 }
 

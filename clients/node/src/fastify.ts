@@ -2,6 +2,7 @@
 
 import type { FastifyInstance, FastifyRequest } from "fastify";
 
+import { Refusal } from "./errors";
 import { attach } from "./node";
 import type { Session, SessionData } from "./session";
 import { preload, settingsOf, type VisitOptions } from "./visit";
@@ -30,7 +31,13 @@ function starch(fastify: FastifyInstance, options: VisitOptions<FastifyRequest>,
   // Holding the raw response, and not a hook of Fastify's, also covers streams and hijacked replies.
   fastify.addHook("onRequest", async (request, reply) => {
     request.starch = attach(request.raw, reply.raw, settings, request);
-    await preload(request.starch, options, request.headers.cookie !== undefined);
+    try {
+      await preload(request.starch, options, request.headers.cookie !== undefined);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      // The hold puts the refusal in this reply's place.
+      return reply.code(error.status).send();
+    }
   });
   done();
 }

@@ -1,19 +1,28 @@
 // Sessions for handlers that take a `Request` and return a `Response`, as in Hono and Next.js.
 
-import { asStarchError, StarchError } from "./errors";
+import { asStarchError, Refusal, StarchError } from "./errors";
 import type { Session } from "./session";
 import { PlainVisit, preload, settingsOf, type Visit, type VisitOptions } from "./visit";
+import { Visitor } from "./visitor";
 
 export type { Session };
 
 /** Options of the wrapper, beside those of its client. */
-export type FetchOptions = VisitOptions<Request>;
+export interface FetchOptions extends VisitOptions<Request> {
+  /**
+   * The peer of the request's socket, which a `Request` does not tell, for plugins that ask. It is given the handler's
+   * other arguments, or Hono's context. Under Hono's server for Node it is found without this.
+   */
+  address?(request: Request, ...rest: unknown[]): string | undefined;
+}
 
 type Handler = (session: Session) => Response | Promise<Response>;
+type Server = (request: Request, address: string | undefined, handler: Handler) => Promise<Response>;
 
 /** The part of Hono's context that the middleware uses. */
 interface HonoContext {
   readonly req: { readonly raw: Request };
+  readonly env?: unknown;
   get res(): Response;
   set res(response: Response | undefined);
   set(key: "session", session: Session): void;
@@ -25,14 +34,17 @@ export function withSession<R extends Request, Rest extends unknown[]>(
   options: FetchOptions = {},
 ): (request: R, ...rest: Rest) => Promise<Response> {
   const serve = serverOf(options);
-  return (request, ...rest) => serve(request, (session) => handler(request, session, ...rest));
+  return async (request, ...rest) =>
+    serve(request, options.address?.(request, ...rest), (session) => handler(request, session, ...rest));
 }
 
 /** The same as middleware for Hono. A handler finds the session at `c.get("session")`. */
 export function honoSession(options: FetchOptions = {}): (c: HonoContext, next: () => Promise<void>) => Promise<void> {
   const serve = serverOf(options);
   return async (c, next) => {
-    const response = await serve(c.req.raw, async (session) => {
+    const { incoming } = (c.env ?? {}) as { incoming?: { socket?: { remoteAddress?: string } } };
+    const address = options.address ? options.address(c.req.raw, c) : incoming?.socket?.remoteAddress;
+    const response = await serve(c.req.raw, address, async (session) => {
       c.set("session", session);
       await next();
       return c.res;
@@ -43,14 +55,14 @@ export function honoSession(options: FetchOptions = {}): (c: HonoContext, next: 
   };
 }
 
-function serverOf(options: FetchOptions): (request: Request, handler: Handler) => Promise<Response> {
+function serverOf(options: FetchOptions): Server {
   const { client, onError, onLostWrite, renew } = settingsOf(options);
 
-  return async (request, handler) => {
+  return async (request, address, handler) => {
     const { protocol, pathname, search } = new URL(request.url);
+    const incoming = { headers: [...request.headers].flat(), uri: pathname + search, method: request.method, address };
     const session = client.open({
-      headers: [...request.headers].flat(),
-      uri: pathname + search,
+      visitor: new Visitor(incoming),
       isPlainHttp: protocol === "http:",
       onLostWrite: (lost) => onLostWrite(lost, request),
     });
@@ -61,8 +73,8 @@ function serverOf(options: FetchOptions): (request: Request, handler: Handler) =
       return error;
     };
     const failure = (cause: unknown) => {
-      const { status, publicMessage } = report(cause);
-      const headers = new Headers({ "Content-Type": "text/plain; charset=utf-8" });
+      const { status, publicHeaders, publicMessage } = cause instanceof Refusal ? cause : report(cause);
+      const headers = new Headers(publicHeaders);
       visit.addHeaders(headers);
       return new Response(publicMessage, { status, headers });
     };

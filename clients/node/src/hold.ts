@@ -2,7 +2,7 @@
 
 import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
 
-import { asStarchError, type StarchError } from "./errors";
+import { asStarchError, Refusal, type StarchError } from "./errors";
 import { headOf, pairs } from "./headers";
 import type { Visit } from "./visit";
 
@@ -106,7 +106,7 @@ export class Hold {
           this.#replay();
         },
         (error: unknown) => {
-          this.#fail(this.#report(error));
+          this.#fail(error instanceof Refusal ? error : this.#report(error));
         },
       )
       .catch((error: unknown) => res.destroy(error as Error));
@@ -135,10 +135,10 @@ export class Hold {
     if (wasFull && ready && !this.#res.writableEnded) this.#res.emit("drain");
   }
 
-  #fail({ status, publicMessage: body }: StarchError): void {
-    const head = { "content-type": "text/plain; charset=utf-8", "content-length": Buffer.byteLength(body) };
+  #fail({ status, publicHeaders, publicMessage: body }: StarchError): void {
     this.#unmask();
-    this.#restore({ ...this.#earlierHeaders, ...head }, status, "");
+    this.#restore({ ...this.#earlierHeaders, "content-length": Buffer.byteLength(body) }, status, "");
+    for (const [name, value] of Object.entries(publicHeaders)) this.#res.setHeader(name, value);
     this.#visit.addHeaders(headOf(this.#res));
     this.#phase = "failed";
     this.#original.writeHead(status);

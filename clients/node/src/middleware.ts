@@ -4,7 +4,7 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 
 import type { Client } from "./client";
 import { canHold } from "./hold";
-import { attach, type NodeRequest } from "./node";
+import { answerRefusal, attach, type NodeRequest } from "./node";
 import type { Session, SessionData } from "./session";
 import { preload, settingsOf, type VisitOptions } from "./visit";
 
@@ -53,6 +53,7 @@ export function starch(options: MiddlewareOptions = {}): Middleware {
       return;
     }
     loading.then(next, (error: unknown) => {
+      if (answerRefusal(error, res)) return;
       // An upgrade has no error handler, and its usual callback goes straight to `req.session`.
       if (!canHold(res)) session.writer.presumedNew = session.writer.state.degraded = true;
       next(error);

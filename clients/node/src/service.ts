@@ -1,8 +1,11 @@
 // The service's routes, and what to do when it is the older release 1.0.
 
-import { isRefusal, StarchError } from "./errors";
-import { type Replies, Transport, type TransportOptions } from "./transport";
-import { joinObject } from "./values";
+import { messageOf, Refusal, StarchError, wasAnswered } from "./errors";
+import { HttpTransport } from "./http/transport";
+import { type Replies, replyOf, resultOf } from "./replies";
+import type { Transport, TransportOptions } from "./transport";
+import { stringify } from "./values";
+import type { Visitor } from "./visitor";
 
 /** A request's members, each as JSON text. One with no text is left out. */
 export type Fields = Record<string, string | undefined>;
@@ -13,10 +16,16 @@ export interface Novelties {
   optional?: Fields;
   /** The app's call, by name, if the request makes no sense to a 1.0 service. */
   call?: string;
+  /** Whom it is for. Plugins are shown the visitor's request once one of them has asked for it. */
+  visitor?: Visitor;
+  /** Members that go with the visitor's request, when that is sent. */
+  besideRequest?: Fields;
 }
 
 // A service may be upgraded under a running app.
 const ASK_AGAIN_MILLISECONDS = 60_000;
+const ON_DEMAND = { "Starch-Request": "on-demand" };
+const REQUEST_WANTED = 428;
 
 /** One service, of whichever release. */
 export class Service {
@@ -25,10 +34,11 @@ export class Service {
   /** True until a URL is known. An app's tests may import the app first, and start its service afterwards. */
   #awaitsUrl: boolean;
   #oldUntil = 0;
+  #wantsRequests = false;
 
   constructor(options: TransportOptions) {
     this.#options = options;
-    this.#transport = new Transport(options);
+    this.#transport = new HttpTransport(options);
     this.#awaitsUrl = options.url === undefined && !process.env.STARCH_URL;
   }
 
@@ -38,18 +48,49 @@ export class Service {
   }
 
   /** Sends a request. If a 1.0 service refuses it, nothing was written, so it can go again without what is optional. */
-  async post<Route extends keyof Replies>(route: Route, fields: Fields, novelties: Novelties): Promise<Replies[Route]> {
-    const { optional, call } = novelties;
-    const send = (members: Fields) => this.#connect().post(route, joinObject(Object.entries(members)));
-    if (call === undefined && this.isOld) return send(fields);
+  async post<Route extends keyof Replies>(
+    route: Route,
+    fields: Fields,
+    novelties: Novelties,
+    isRequestWanted = false,
+  ): Promise<Replies[Route]> {
+    const { optional, call, visitor, besideRequest } = novelties;
+    const transport = this.#connect();
+    const isPlain = call === undefined && this.isOld;
+    const showsRequest = visitor !== undefined && this.#wantsRequests && !isPlain;
+    let members = isPlain ? fields : { ...optional, ...fields, notes: visitor?.notes };
+    if (showsRequest) members = { ...members, ...visitor.details, ...besideRequest };
+
+    const isOffered = visitor !== undefined && !showsRequest;
+    const answer = await transport.send(route, bodyOf(members), isOffered ? ON_DEMAND : {});
+    if (isOffered && answer.status === REQUEST_WANTED && !answer.headers.has("starch-refusal")) {
+      // The service has done nothing.
+      this.#wantsRequests = true;
+      this.#oldUntil = 0;
+      return this.post(route, fields, novelties, true);
+    }
     try {
-      return await send({ ...optional, ...fields });
+      const reply = replyOf(transport.url, route, answer);
+      if (visitor && reply.notes !== undefined) visitor.notes = stringify(reply.notes);
+      return reply;
     } catch (error) {
-      const isUnknown = route === "/import" ? isRefusal(error, 404) : isRefusal(error, 400, "JSON: unknown key");
-      if (!isUnknown) throw error;
+      if (visitor && error instanceof Refusal) visitor.refusal = error;
+      const isUnknown = route === "/import" ? wasAnswered(error, 404) : wasAnswered(error, 400, "JSON: unknown key");
+      if (!isUnknown || isPlain || isRequestWanted) throw error;
       this.#oldUntil = performance.now() + ASK_AGAIN_MILLISECONDS;
       if (call !== undefined) throw needsUpgrade(call);
-      return send(fields);
+      return this.post(route, fields, novelties);
+    }
+  }
+
+  /** Runs a plugin's method that needs no session, and returns its result. */
+  async call(method: string, args: string): Promise<unknown> {
+    const transport = this.#connect();
+    const answer = await transport.send("/call", bodyOf({ method: stringify(method), args }), {});
+    try {
+      return resultOf(transport.url, answer);
+    } catch (error) {
+      throw wasAnswered(error, 400, 'JSON: missing key "id"') ? needsUpgrade("a call with no session") : error;
     }
   }
 
@@ -59,10 +100,28 @@ export class Service {
 
   #connect(): Transport {
     if (this.#awaitsUrl && process.env.STARCH_URL) {
-      this.#transport = new Transport(this.#options);
+      this.#transport = new HttpTransport(this.#options);
       this.#awaitsUrl = false;
     }
     return this.#transport;
+  }
+}
+
+function bodyOf(fields: Fields): string {
+  let body = "";
+  for (const name of Object.keys(fields)) {
+    const text = fields[name];
+    if (text !== undefined) body += `${body && ","}"${name}":${text}`;
+  }
+  return `{${body}}`;
+}
+
+/** The text of a method's arguments. */
+export function argumentsOf(method: string, args: unknown): string {
+  try {
+    return stringify(args);
+  } catch (error) {
+    throw new StarchError(`cannot send the arguments of ${method}: ${messageOf(error)}`);
   }
 }
 

@@ -3,15 +3,17 @@
 import type { ServerResponse } from "node:http";
 
 import { Changes } from "./changes";
-import { isRefusal, StarchError } from "./errors";
+import type { Client } from "./client";
+import { StarchError, wasAnswered } from "./errors";
 import { claimsHttps, type Head, headOf, varyByCookie } from "./headers";
 import { type LockOptions, waitForLock } from "./lock";
-import type { LostWrite, Reports } from "./reports";
+import type { Meta } from "./replies";
+import type { LostWrite } from "./reports";
 import { needsUpgrade } from "./service";
-import type { State } from "./state";
-import type { Meta } from "./transport";
+import { State } from "./state";
 import { Turns } from "./turns";
 import { type ExactNumber, joinObject, stringify } from "./values";
+import type { Form, Visitor } from "./visitor";
 import { conflicting, type Extra, type Outcome, Writer } from "./writer";
 
 const NOT_LOADED = "the session is not loaded: await its load() first";
@@ -24,6 +26,12 @@ export interface SessionData {
   [key: string]: unknown;
 }
 
+/** What a load is told besides the request's head. */
+export interface LoadOptions {
+  /** The request's form, or the part of it that may hold the id, for `::Param`. */
+  form?: Form;
+}
+
 /** The conditions of a save. */
 export interface SaveOptions {
   /** Start the session's life again if that is due, even with no change. */
@@ -34,34 +42,36 @@ export interface SaveOptions {
 
 /** @internal What is known of the request that a session serves. */
 export interface Origin {
-  headers?: readonly string[];
-  uri?: string;
+  visitor: Visitor | undefined;
   isPlainHttp?: boolean;
   onLostWrite?: (lost: LostWrite) => unknown;
 }
 
 /** One visitor's session, from `Client.session` or the middleware. Operations that overlap run in turn. */
 export class Session {
+  readonly #client: Client;
   /** @internal */
   readonly writer: Writer;
   /** @internal */
   readonly turns = new Turns();
   readonly #state: State;
-  readonly #reports: Reports;
   readonly #origin: Origin;
   #used = false;
   #savesWaiting = 0;
 
   /** @internal */
-  constructor(state: State, changes: Changes, reports: Reports, origin: Origin) {
-    const { headers = [], uri, onLostWrite } = origin;
-    const visitor = { headers: stringify(headers), uri: uri === undefined ? undefined : stringify(uri) };
-    this.writer = new Writer(state, changes, visitor, (lost) => {
-      reports.lose(lost, onLostWrite);
-    });
-    this.#state = state;
-    this.#reports = reports;
+  constructor(client: Client, changes: Changes, origin: Origin) {
+    this.#client = client;
+    this.#state = new State(client.service, origin.visitor);
     this.#origin = origin;
+    this.writer = new Writer(this.#state, changes, (lost) => {
+      client.reports.lose(lost, origin.onLostWrite);
+    });
+  }
+
+  /** The client that it came from, for a call with no session. */
+  get client(): Client {
+    return this.#client;
   }
 
   /** The keys and values, to read and change at will. Assigning replaces them all. */
@@ -89,8 +99,15 @@ export class Session {
   }
 
   /** Reads the store, unless that has been done. */
-  load(): Promise<void> {
-    return this.turns.take(() => this.writer.load());
+  load({ form }: LoadOptions = {}): Promise<void> {
+    return this.turns.take(() => {
+      const { id, visitor } = this.#state;
+      if (form !== undefined) {
+        if (id || !visitor) throw new StarchError("the form came after the session was loaded: set the option lazy");
+        visitor.form = form;
+      }
+      return this.writer.load();
+    });
   }
 
   /** Drops unsaved changes and reads the store again. A save that is asked for meanwhile goes first. */
@@ -123,7 +140,7 @@ export class Session {
       const fields = { expect: stringify(expect) };
       try {
         const outcome = await this.writer.save({ fields, call: "save with expect" });
-        if (outcome === "degraded") throw this.writer.refusal("save with expect");
+        if (outcome === "degraded") throw this.writer.inability("save with expect");
         return outcome;
       } catch (error) {
         // Left in place, the changes would be saved with the response, and with no condition.
@@ -203,7 +220,7 @@ export class Session {
   ): Promise<T> {
     const call = (method: string, args: object) => this.#run(() => this.writer.call(method, { name, ...args }));
     const token = await waitForLock(name, wait, () => call("lock.acquire", { seconds })).catch((error: unknown) => {
-      if (this.#state.service.isOld && isRefusal(error, 400)) throw needsUpgrade("lock");
+      if (this.#state.service.isOld && wasAnswered(error, 400)) throw needsUpgrade("lock");
       return conflicting("lock")(error);
     });
     try {
@@ -229,8 +246,10 @@ export class Session {
     const { headers } = this.#state;
     headers.addTo(head);
     if (this.#used) varyByCookie(head);
-    const { isPlainHttp, headers: sent = [] } = this.#origin;
-    if (isPlainHttp && headers.hasSecureCookie && !claimsHttps(sent)) this.#reports.warnOnce(SECURE_WARNING);
+    const { isPlainHttp, visitor } = this.#origin;
+    if (isPlainHttp && headers.hasSecureCookie && !claimsHttps(visitor?.request.headers ?? [])) {
+      this.#client.reports.warnOnce(SECURE_WARNING);
+    }
   }
 
   /** @internal Queues a save, which a reload that is under way must not rob of its changes. */
@@ -262,10 +281,11 @@ export class Session {
     try {
       const wasHeld = await this.#state.call("lock.release", stringify({ name, token }));
       if (wasHeld === false && this.#state.standing === "stored") {
-        this.#reports.warnOnce(`the lock ${JSON.stringify(name)} lapsed before its block ended: give it more seconds`);
+        const warning = `the lock ${JSON.stringify(name)} lapsed before its block ended: give it more seconds`;
+        this.#client.reports.warnOnce(warning);
       }
     } catch (error) {
-      if (!isRefusal(error, 410)) console.error(error);
+      if (!wasAnswered(error, 410)) console.error(error);
     }
   }
 }

@@ -1,9 +1,10 @@
 // Where one session stands with the service, followed from reply to reply.
 
 import { AddedHeaders } from "./headers";
+import type { Described, Replies } from "./replies";
 import { type Fields, flag, type Novelties, type Service } from "./service";
-import type { Described, Replies } from "./transport";
 import { stringify } from "./values";
+import type { Visitor } from "./visitor";
 
 /**
  * - `fresh`: the store does not have it yet
@@ -25,12 +26,22 @@ export class State {
   described: Described = {};
   readonly headers = new AddedHeaders();
 
-  constructor(readonly service: Service) {}
+  /** @param visitor the request that it serves, if there is one */
+  constructor(
+    readonly service: Service,
+    readonly visitor?: Visitor,
+  ) {}
 
   /** Reads the state by its id or, if it has none yet, by what the visitor sent. */
-  async begin(visitor: Fields, call?: string): Promise<object> {
-    const fields = this.id ? { headers: "[]", id: stringify(this.id) } : visitor;
-    const reply = await this.service.post("/begin", fields, { optional: { meta: "true" }, call });
+  async begin(call?: string): Promise<object> {
+    const { id, visitor } = this;
+    const fields: Fields = id ? { headers: "[]", id: stringify(id) } : (visitor?.carriers ?? { headers: "[]" });
+    // With an id in hand, another that the request carries must not open a state.
+    const besideRequest = { find: id ? "false" : undefined };
+    const optional = { meta: "true", again: flag(visitor?.hasBegun === true) };
+    const novelties = { optional, call: fields.form ? "a form" : call, visitor, besideRequest };
+    const reply = await this.service.post("/begin", fields, novelties);
+    if (visitor) visitor.hasBegun = true;
     // A 1.0 service does not say whether it found the state, but repeats an id only if it did.
     const isFound = reply.meta?.stored ?? Object.values(fields).some((text) => text?.includes(reply.id));
     // A later reply has a fresh id if ours is not stored. Taking that one would undo a logout.
@@ -45,7 +56,7 @@ export class State {
 
   /** Writes. The caller decides whether the reply's headers are to go out. */
   async finish(fields: Fields, { optional, call }: Novelties = {}): Promise<Replies["/finish"]> {
-    const novelties = { optional: { ...this.#conditions(), meta: "true", ...optional }, call };
+    const novelties = { optional: { ...this.#conditions(), meta: "true", ...optional }, call, visitor: this.visitor };
     const reply = await this.service.post("/finish", { id: stringify(this.id), ...fields }, novelties);
     this.#moveTo(reply.id);
     this.described = reply;
@@ -63,7 +74,8 @@ export class State {
   /** Logs out. */
   async delete(): Promise<void> {
     const optional = { replaced: flag(this.standing === "replaced") };
-    const reply = await this.service.post("/finish", { id: stringify(this.id), delete: "true" }, { optional });
+    const fields = { id: stringify(this.id), delete: "true" };
+    const reply = await this.service.post("/finish", fields, { optional, visitor: this.visitor });
     this.headers.clear();
     this.headers.update(reply.headers);
     this.standing = "deleted";
@@ -73,7 +85,7 @@ export class State {
   /** Runs a plugin's method, and returns its result. */
   async call(method: string, args: string): Promise<unknown> {
     const fields = { id: stringify(this.id), method: stringify(method), args };
-    const reply = await this.service.post("/call", fields, { optional: this.#conditions() });
+    const reply = await this.service.post("/call", fields, { optional: this.#conditions(), visitor: this.visitor });
     this.#moveTo(reply.id);
     this.headers.update(reply.headers);
     this.described = {};
@@ -83,16 +95,17 @@ export class State {
   /** The duration of a state that has none of its own. */
   async defaultDuration(): Promise<number | undefined> {
     const blank = new State(this.service);
-    await blank.begin({ headers: "[]" }, "meta");
+    await blank.begin("meta");
     return blank.described.meta?.expires;
   }
 
   /** Whether the id is no longer stored because another request has just replaced it, and not for a logout. */
   async wasReplaced(): Promise<boolean> {
     if (this.standing !== "gone") return this.standing === "replaced";
-    const visitor = new State(this.service);
-    await visitor.begin({ headers: "[]", id: stringify(this.id) });
-    return visitor.standing === "replaced";
+    const probe = new State(this.service, this.visitor);
+    probe.id = this.id;
+    await probe.begin();
+    return probe.standing === "replaced";
   }
 
   #conditions(): Fields {

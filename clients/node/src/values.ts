@@ -4,6 +4,8 @@
 const MAX_DEPTH = 512;
 const NUMBER = /^-?(0|[1-9]\d*)(?:\.(\d+))?(?:[eE]([+-]?\d+))?$/;
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|[-\d][\d.eE+-]*/g;
+/** A number that may not come back as it is written, or text in a string that looks like one. */
+const DOUBTFUL_NUMBER = /(?:^|[\s:,[])(-?\d+[.eE][\d.eE+-]*|-?\d{16,}|-0)(?=[\s,\]}]|$)/g;
 const BOXES = [Number, String, Boolean];
 
 /** How each parsed object or array spelled numbers such as `1.0`, which other languages tell from `1`. */
@@ -40,6 +42,7 @@ export class ExactNumber {
 
 /** Decodes JSON so that `stringify` writes its numbers back digit for digit. */
 export function parse(text: string): unknown {
+  if (!needsDigits(text)) return JSON.parse(text);
   // JSON.parse hides a number's text from its reviver, so each number is swapped for its index in this list.
   const literals: string[] = [];
   const indexed = text.replace(STRING_OR_NUMBER, (token) => {
@@ -52,9 +55,21 @@ export function parse(text: string): unknown {
   });
 }
 
+function needsDigits(text: string): boolean {
+  DOUBTFUL_NUMBER.lastIndex = 0;
+  for (let literal; (literal = DOUBTFUL_NUMBER.exec(text)?.[1]);) {
+    if (String(Number(literal)) !== literal || isUnsafeInteger(literal)) return true;
+  }
+  return false;
+}
+
+function isUnsafeInteger(literal: string): boolean {
+  return /^-?\d+$/.test(literal) && !Number.isSafeInteger(Number(literal));
+}
+
 function revive(holder: object, key: string, literal: string): number | ExactNumber {
   const number = Number(literal);
-  const unsafeInteger = /^-?\d+$/.test(literal) && !Number.isSafeInteger(number);
+  const unsafeInteger = isUnsafeInteger(literal);
   if (!unsafeInteger && String(number) === literal) return number;
   if (unsafeInteger || normalised(String(number)) !== normalised(literal)) return new ExactNumber(literal);
   spell(holder, key, literal);
@@ -78,8 +93,9 @@ function normalised(literal: string): string {
 }
 
 /** Turns each `ExactNumber` within into the nearest `number`, which is written back in full while it stays in place. */
-export function roundNumbers(holder: object): void {
-  for (const [key, value] of Object.entries(holder) as [string, unknown][]) {
+export function roundNumbers(holder: object, keys = Object.keys(holder)): void {
+  for (const key of keys) {
+    const value = (holder as Record<string, unknown>)[key];
     if (value instanceof ExactNumber) {
       Reflect.set(holder, key, value.valueOf());
       spell(holder, key, value.digits);
@@ -97,7 +113,8 @@ export function stringify(value: unknown): string {
 /** Copies one member, with its spelling. `__proto__` is a key like any other. */
 export function copyMember(from: object, to: object, key: string): void {
   const value: unknown = Reflect.get(from, key);
-  Object.defineProperty(to, key, { value, writable: true, enumerable: true, configurable: true });
+  if (key in to) Object.defineProperty(to, key, { value, writable: true, enumerable: true, configurable: true });
+  else (to as Record<string, unknown>)[key] = value;
   const literal = spellings.get(from)?.get(key);
   if (literal === undefined) spellings.get(to)?.delete(key);
   else spell(to, key, literal);
@@ -105,8 +122,24 @@ export function copyMember(from: object, to: object, key: string): void {
 
 /** Makes a JSON object of values that are encoded already. One with no text is left out. */
 export function joinObject(members: Iterable<readonly [key: string, text: string | undefined]>): string {
-  const texts = [...members].flatMap(([key, text]) => (text === undefined ? [] : `${JSON.stringify(key)}:${text}`));
-  return `{${texts.join(",")}}`;
+  let joined = "";
+  for (const [key, text] of members) if (text !== undefined) joined += `${joined && ","}${JSON.stringify(key)}:${text}`;
+  return `{${joined}}`;
+}
+
+/** Whether `JSON.stringify` writes a value in full, and just as an `Encoder` would. */
+function isPlain(value: unknown, depth: number): boolean {
+  if (typeof value !== "object")
+    return typeof value === "string" || typeof value === "boolean" || Number.isFinite(value);
+  if (value === null) return true;
+  if (depth > MAX_DEPTH || "toJSON" in value || spellings.has(value)) return false;
+  if (Array.isArray(value)) {
+    for (const item of value) if (!isPlain(item, depth + 1)) return false;
+    return true;
+  }
+  if (Object.getPrototypeOf(value) !== Object.prototype || Symbol.toStringTag in value) return false;
+  for (const key in value) if (!isPlain((value as Record<string, unknown>)[key], depth + 1)) return false;
+  return true;
 }
 
 /** Writes JSON. A value that JSON cannot hold is refused or, if `lenient`, treated as `JSON.stringify` treats it. */
@@ -134,7 +167,7 @@ export class Encoder {
       case "string":
         return JSON.stringify(value);
       case "object":
-        return this.#object(value, key, depth + 1);
+        return depth === 0 && isPlain(value, 0) ? JSON.stringify(value) : this.#object(value, key, depth + 1);
       default:
         return this.lenient ? undefined : refuse(`a value of type ${typeof value} is not JSON`);
     }

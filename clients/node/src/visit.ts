@@ -70,7 +70,9 @@ export class PlainVisit implements Visit {
 
   beforeHead(status: number, head: Head): Promise<unknown> | undefined {
     const { writer, turns } = this.session;
-    this.#hasFailed = status >= 500;
+    const refusal = writer.state.visitor?.refusalFor(status);
+    this.#hasFailed = status >= 500 || refusal !== undefined;
+    if (refusal) return rejectAfter(turns.pending, refusal);
     // A failed request saves nothing more, but what is under way may still bring a cookie.
     if (this.#hasFailed) return turns.pending;
     const renew = this.#renew && !invitesSharedCache(head);
@@ -90,6 +92,12 @@ export class PlainVisit implements Visit {
   afterEnd(): void {
     if (!this.#hasFailed) reportLate(this.session);
   }
+}
+
+/** Fails a response, once what is under way has brought its cookie. */
+export async function rejectAfter(pending: Promise<unknown> | undefined, error: StarchError): Promise<never> {
+  await pending;
+  throw error;
 }
 
 /** Loads a session before its handler, unless the options spare it that. */
@@ -112,6 +120,8 @@ export function saveLate(session: Session, visitorsId: string | undefined): Prom
         writer.reportLoss("late");
         throw error;
       });
+      // The service changes the id by itself when a save logs a user in or out.
+      if (isStranded()) writer.reportLoss("late", new Map());
     }
   });
 }

@@ -1,9 +1,9 @@
 // Moves a session's data between the app and the service, and accounts for every change that does not arrive.
 
 import type { Changes, Snapshot } from "./changes";
-import { isRefusal, messageOf, StarchError } from "./errors";
+import { StarchError, wasAnswered } from "./errors";
 import type { LostWrite } from "./reports";
-import { type Fields, flag } from "./service";
+import { argumentsOf, type Fields, flag } from "./service";
 import type { State } from "./state";
 import { stringify } from "./values";
 
@@ -22,7 +22,6 @@ export interface Extra {
 
 /** The steps of a session's operations. The caller runs them one at a time. */
 export class Writer {
-  readonly #visitor: Fields;
   readonly #lose: (lost: LostWrite) => void;
   /** A duration or persistence that waits until the session has something to save. */
   #held: Fields = {};
@@ -34,17 +33,16 @@ export class Writer {
   constructor(
     readonly state: State,
     public changes: Changes,
-    visitor: Fields,
     lose: (lost: LostWrite) => void,
   ) {
-    this.#visitor = visitor;
     this.#lose = lose;
   }
 
   /** Whether a save has anything to send, or to complain of. */
   get isDirty(): boolean {
     if (this.state.degraded) return false;
-    return this.#holdsForStored || this.changes.unsaved(this.changes.sketch(), this.#reported).length > 0;
+    if (this.#holdsForStored) return true;
+    return !this.changes.isUntouched && this.changes.unsaved(this.changes.sketch(), this.#reported).length > 0;
   }
 
   get #holdsForStored(): boolean {
@@ -58,11 +56,12 @@ export class Writer {
       this.state.id = "";
       throw new StarchError("a session came without a cookie: turn off cookieOnly, or let only cookies carry the id");
     }
-    this.changes.absorb(data);
+    if (this.presumedNew) this.changes.absorb(data);
+    else this.changes.absorbOnUse(data);
   }
 
   read(call?: string): Promise<object> {
-    return this.state.begin(this.#visitor, call);
+    return this.state.begin(call);
   }
 
   async save({ fields = {}, call, renew = false }: Extra = {}): Promise<Outcome> {
@@ -96,7 +95,7 @@ export class Writer {
   /** A save that is an error unless it takes effect. `operation` finishes the phrase "cannot …". */
   async insist(operation: string, extra: Extra): Promise<Outcome> {
     const outcome = await this.save(extra);
-    if (outcome === "gone" || outcome === "degraded") throw this.refusal(operation, extra.call);
+    if (outcome === "gone" || outcome === "degraded") throw this.inability(operation, extra.call);
     return outcome;
   }
 
@@ -118,15 +117,9 @@ export class Writer {
     await this.load();
     // In the grace a save would fail. The changes wait, since this call may be the login that lets them be saved.
     if (this.state.standing !== "replaced") await this.save();
-    if (this.state.degraded || this.state.standing === "deleted") throw this.refusal(`call ${method}`);
-    let text;
-    try {
-      text = stringify(args);
-    } catch (error) {
-      throw new StarchError(`cannot send the arguments of ${method}: ${messageOf(error)}`);
-    }
+    if (this.state.degraded || this.state.standing === "deleted") throw this.inability(`call ${method}`);
     const { id } = this.state;
-    const result = await this.state.call(method, text);
+    const result = await this.state.call(method, argumentsOf(method, args));
     if (this.state.id !== id) this.#reported = undefined;
     return result;
   }
@@ -145,6 +138,7 @@ export class Writer {
 
   /** Reports the unsaved changes as lost, each once; or, given `since`, all that differs from it. */
   reportLoss(reason: LostWrite["reason"], since = this.#reported): void {
+    if (!since && this.changes.isUntouched) return;
     const snapshot = this.changes.sketch();
     const keys = this.changes.unsaved(snapshot, since);
     if (keys.length === 0) return;
@@ -153,7 +147,7 @@ export class Writer {
   }
 
   /** Why an operation cannot be done on a degraded or ended session. The calls of 1.0 keep their status of 500. */
-  refusal(operation: string, call?: string): StarchError {
+  inability(operation: string, call?: string): StarchError {
     return this.state.degraded && this.state.standing !== "deleted"
       ? new StarchError(`cannot ${operation}: the session store is unavailable`, { unavailable: true })
       : new StarchError(`cannot ${operation}: the session has been deleted`, { conflict: call !== undefined });
@@ -168,7 +162,7 @@ export class Writer {
 /** For a call that 1.0 lacks, passes the service's 409 or 410 on to the visitor as a 409. */
 export function conflicting(call: string | undefined): (error: unknown) => never {
   return (error) => {
-    if (call === undefined || !(isRefusal(error, 409) || isRefusal(error, 410))) throw error;
+    if (call === undefined || !(wasAnswered(error, 409) || wasAnswered(error, 410))) throw error;
     throw new StarchError(`${call}: ${error.message}`, { conflict: true, serviceStatus: error.serviceStatus });
   };
 }

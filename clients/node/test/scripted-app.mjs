@@ -5,7 +5,7 @@ import { text } from "node:stream/consumers";
 
 import connect from "connect";
 import express from "express";
-import { parse, starch, stringify } from "starch-client";
+import { parse, Refusal, starch, stringify } from "starch-client";
 
 const steps = (req, res) => ({
   read: () => ({ ...req.session }),
@@ -32,17 +32,24 @@ const steps = (req, res) => ({
   expect: (expect) =>
     req.starch.save({ expect }).catch((error) => (error.status === 409 ? "conflict" : Promise.reject(error))),
   lock: (name, seconds, wait, inner) => req.starch.lock(name, () => perform(inner, req, res), { seconds, wait }),
+  load: (form) => req.starch.load({ form }),
+  call_alone: (method, args) => req.starch.client.call(method, args),
+  try_call: (method, args) =>
+    req.starch.call(method, args).catch((error) => {
+      if (!(error instanceof Refusal)) throw error;
+      return [error.status, error.publicMessage, error.retryAfter ?? null, error.location ?? null];
+    }),
   late: (key, value) => void (req.late = () => (req.session[key] = value)),
   lost_writes: () => [sessions.client.lostWrites, timesTold],
   crash: () => Promise.reject(new Error("the handler crashed")),
 });
 
-const lazy = process.argv[2] === "connect";
+const lazy = process.argv[2] === "connect" || "LAZY" in process.env;
 
 async function perform(script, req, res) {
   const results = [];
   for (const [name, ...args] of script) {
-    if (lazy) await req.starch.load();
+    if (lazy && name !== "load") await req.starch.load();
     results.push((await steps(req, res)[name](...args)) ?? null);
   }
   return results;
@@ -70,7 +77,9 @@ const sessions = starch({
   timeout: 1000 * (env.TIMEOUT ?? 60),
   onLostWrite: () => timesTold++,
 });
-const app = (lazy ? connect() : express()).use(sessions).use((req, res, next) => run(req, res).catch(next));
+const app = (process.argv[2] === "connect" ? connect() : express())
+  .use(sessions)
+  .use((req, res, next) => run(req, res).catch(next));
 
 const server = createServer(app).listen(0, "127.0.0.1", () => {
   console.error(`listening on http://127.0.0.1:${server.address().port}`);

@@ -14,7 +14,7 @@ test("the installed package is under test, and can be required too", () => {
 });
 
 test("only the public names can be imported", () => {
-  const names = ["Client", "ExactNumber", "StarchError", "parse", "starch", "stringify"];
+  const names = ["Client", "ExactNumber", "Refusal", "StarchError", "parse", "starch", "stringify"];
   assert.deepEqual(Object.keys(require("starch-client")).sort(), names);
   assert.throws(() => require("starch-client/dist/transport"), { code: "ERR_PACKAGE_PATH_NOT_EXPORTED" });
 });
@@ -67,5 +67,22 @@ test("a malformed number is refused, and never read as another", () => {
 test("a bad option is refused by name", () => {
   for (const options of [{ url: "localhost:1" }, { url: "http://me:pw@localhost" }, { token: "a\n" }, { timeout: 0 }]) {
     assert.throws(() => new Client(options), new RegExp(`${Object.keys(options)} must be`));
+  }
+});
+
+test("a number keeps its digits wherever it stands, and beside text that looks like one", () => {
+  for (const number of ["1.0", "-0", "1e3", "1E+2", "0.10", "9007199254740993", "-12345678901234567890", "1e999"]) {
+    for (const around of ["[#]", "[1,#]", '{"a":#}', '{"a":[0.5,#,2.5],"b":", 1.5,"}', '["x:1.5",{"a":[#]}]']) {
+      const text = around.replace("#", number);
+      assert.equal(stringify(parse(text)), text);
+      assert.equal(stringify(parse(around.replace("#", `\n${number} `))), text);
+    }
+  }
+  assert.equal(String(parse("9007199254740993")), "9007199254740993");
+});
+
+test("what JSON would lose is refused deep inside a value that is otherwise plain", () => {
+  for (const value of [NaN, new Map(), () => 1, [undefined], Array(1), { [Symbol.toStringTag]: "Other" }]) {
+    assert.throws(() => stringify({ a: [{ b: value }] }), TypeError);
   }
 });

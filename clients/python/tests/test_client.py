@@ -8,11 +8,13 @@ import os
 import socket
 import struct
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
 import pytest
 
+from harness.process import PATIENCE, wait_for
 from starch_client import AsyncClient, Client, InvalidValueError, StarchError, UnavailableError, dumps, loads
 
 
@@ -144,3 +146,62 @@ def test_overlapping_async_operations_run_in_turn_in_any_event_loop(service):
         return session.id
 
     assert [service.stored(asyncio.run(move())) for _ in range(2)] == [{"user": 7}] * 2
+
+
+def test_the_answer_to_a_request_that_timed_out_or_was_cancelled_is_not_taken_for_the_next(relay, service):
+    first, second, released = service.store({"user": 1}), service.store({"user": 2}), threading.Event()
+    relay.before["/begin"] = lambda: released.wait(PATIENCE)
+    with Client(relay.url, token=service.token, timeout=0.2) as client:
+        with pytest.raises(UnavailableError, match="timed out"):
+            client.session(cookie(first)).load()
+        client._transport._endpoint.timeout = PATIENCE
+        assert client.session(cookie(second))["user"] == 2
+
+    async def cancel_then_load():
+        async with AsyncClient(relay.url, token=service.token) as client:
+            relay.before["/begin"] = lambda: released.wait(PATIENCE)
+            loading = asyncio.create_task(client.session(cookie(first)).load())
+            await asyncio.to_thread(wait_for, lambda: not relay.before, "the load to start")
+            loading.cancel()
+            await asyncio.wait([loading])
+            released.set()
+            await (session := client.session(cookie(second))).load()
+            return session["user"]
+
+    assert asyncio.run(cancel_then_load()) == 2
+
+
+def test_an_async_save_does_not_use_a_connection_that_closed_while_the_loop_was_busy(relay, service):
+    async def save():
+        await (session := AsyncClient(relay.url, token=service.token).session()).load()
+        session["a"] = 1
+        relay.close_connections()
+        return await session.save()
+
+    assert asyncio.run(save()) == "saved"
+
+
+@pytest.mark.parametrize(
+    ("stored", "change", "expected"),
+    [
+        ("[1]", lambda value: value.__setitem__(0, True), "[true]"),
+        ("[1]", lambda value: value.__setitem__(0, 1.0), "[1.0]"),
+        ("[0.0]", lambda value: value.__setitem__(0, -0.0), "[-0.0]"),
+        ('[{"a":[1.10,-0]}]', lambda value: value.append(2), '[{"a":[1.10,-0]},2]'),
+    ],
+)
+def test_a_change_is_saved_even_if_python_finds_the_two_values_equal(client, service, stored, change, expected):
+    id = service.store(f'{{"key":{stored}}}')
+    session = client.session(cookie(id))
+    held = session["key"]
+    assert session.save() == "unchanged"
+    change(held)
+    assert session.save() == "saved"
+    assert dumps(client.session(cookie(id))["key"]) == expected
+
+
+def test_a_loaded_value_that_comes_to_hold_itself_is_refused(client, service):
+    session = client.session(cookie(service.store({"tree": []})))
+    session["tree"] += [session["tree"]] * 2
+    with pytest.raises(InvalidValueError, match="contains itself"):
+        session.save()

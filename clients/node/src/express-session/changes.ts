@@ -3,7 +3,7 @@
 import { Changes, type Snapshot } from "../changes";
 import type { Fields } from "../service";
 import type { State } from "../state";
-import { copyMember, Encoder, roundNumbers } from "../values";
+import { Encoder, roundNumbers } from "../values";
 import { Cookie } from "./cookie";
 import type { Session } from "./session";
 
@@ -52,13 +52,12 @@ export class SessionChanges extends Changes {
   }
 
   protected override take(incoming: object, key: string): void {
-    const holder = {};
-    copyMember(incoming, holder, key);
-    roundNumbers(holder);
-    const value: unknown = Reflect.get(holder, key);
+    const value: unknown = Reflect.get(incoming, key);
     if (key !== COOKIE) {
-      super.take(holder, key);
+      super.take(incoming, key);
+      roundNumbers(this.data, [key]);
     } else if (value && typeof value === "object") {
+      roundNumbers(value);
       const modified = this.#state().described.meta?.modified;
       this.data[COOKIE] = Cookie.revive(
         value instanceof Cookie ? value.data : value,

@@ -2,8 +2,10 @@
 
 import type { ServerResponse } from "node:http";
 
+import { Refusal } from "../errors";
 import { headOf } from "../headers";
 import { canHold, Hold } from "../hold";
+import { answerRefusal, visitorOf } from "../node";
 import { signedId } from "./cookie";
 import { type GivenOptions, Options, type Request } from "./options";
 import { contexts, Finder, StarchStore } from "./starch-store";
@@ -19,7 +21,7 @@ export function middlewareOf(given: GivenOptions) {
   /** Gives the request its session. One with no cookie does not wait for the service. */
   function open(req: Request, res: ServerResponse): Promise<void> | undefined {
     if (req.session || !options.covers(req)) return undefined;
-    const context: Context = { options, req };
+    const context: Context = { options, req, visitor: visitorOf(req) };
     const carriedSid = signedId(req, options.name, options.secrets(req));
     const begin = (tie: Tie) => {
       follow(res, new SessionVisit(context, carriedSid, tie.bind()), context);
@@ -39,9 +41,11 @@ export function middlewareOf(given: GivenOptions) {
       },
       (error: unknown) => {
         // An upgrade's usual callback ignores the error. Let it find nobody logged in, rather than crash the process.
-        const { state } = new Tie(context, carriedSid).bind();
-        state.standing = "stored";
-        state.degraded = true;
+        const tie = new Tie(context, carriedSid);
+        tie.state.standing = "stored";
+        tie.state.degraded = true;
+        if (error instanceof Refusal) begin(tie);
+        else tie.bind();
         throw error;
       },
     );
@@ -55,7 +59,10 @@ export function middlewareOf(given: GivenOptions) {
       next(error);
       return;
     }
-    if (opening) opening.then(next, next);
+    const fail = (error: unknown) => {
+      if (!answerRefusal(error, res)) next(error);
+    };
+    if (opening) opening.then(next, fail);
     else next();
   }
 

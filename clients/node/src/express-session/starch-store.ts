@@ -63,7 +63,7 @@ export class StarchStore extends Store implements Backend {
   get(sid: string, callback: Callback<SessionRecord | null>): void {
     this.#run(sid, callback, async (context) => {
       const { state, changes, core } = await this.#finder.find(context, sid);
-      if (state.degraded) throw core.writer.refusal("read the session");
+      if (state.degraded) throw core.writer.inability("read the session");
       return state.standing === "stored" ? changes.data : undefined;
     });
   }
@@ -78,7 +78,7 @@ export class StarchStore extends Store implements Backend {
       const tie = await this.#finder.find(context, sid);
       tie.changes.replace(record);
       const outcome = await tie.write(true);
-      if (outcome === "gone" || outcome === "degraded") throw tie.core.writer.refusal("save the session", CALL);
+      if (outcome === "gone" || outcome === "degraded") throw tie.core.writer.inability("save the session", CALL);
     });
   }
 
@@ -142,7 +142,9 @@ export class StarchStore extends Store implements Backend {
   ): void {
     const { options } = this.#finder;
     const req = standInRequest(sid, this);
-    settle<T>(operation(this.#contextOf(req)), callback, (error) => {
+    const context = this.#contextOf(req);
+    context.visitor = this.#own?.visitor;
+    settle<T>(operation(context), callback, (error) => {
       options.service.onError(asStarchError(error), this.#own?.req ?? req);
     });
   }

@@ -39,7 +39,7 @@ export class OldStore {
       // The record's date may be stale, since a store can renew it without rewriting it. Its age is a sure bound.
       remember: String(seconds ?? 0),
     };
-    await tie.state.service.post("/import", fields, { call: CALL });
+    await tie.state.service.post("/import", fields, { call: CALL, visitor: tie.state.visitor });
     await this.remove(tie.sid).catch((error: unknown) => {
       const cause = messageOf(error).replaceAll(tie.sid, "***");
       console.warn(`starch: a session was taken over, but the old store did not remove it: ${cause}`);

@@ -6,6 +6,7 @@ import { changedKeys, type Snapshot } from "../changes";
 import { asStarchError, StarchError } from "../errors";
 import type { Session as Core } from "../session";
 import type { State } from "../state";
+import type { Visitor } from "../visitor";
 import type { Outcome } from "../writer";
 import { SessionChanges } from "./changes";
 import type { Options, Request } from "./options";
@@ -32,6 +33,8 @@ export function tieOf(session: unknown): Tie | undefined {
 export interface Context {
   options: Options;
   req: Request;
+  /** Missing outside a request. */
+  visitor?: Visitor;
   /** The session that was last put on the request. */
   latest?: Tie;
   /** The end of the session's methods that are under way, if there are any. It never rejects. */
@@ -146,7 +149,7 @@ export class Tie implements Keeper {
       const isGone = (await this.write(true)) === "gone";
       // The second click on "Log in" or "Log out" must go on to its `regenerate`.
       if (!isGone || !callback || (await this.state.wasReplaced())) return;
-      throw this.core.writer.refusal("save the session", CALL);
+      throw this.core.writer.inability("save the session", CALL);
     });
     this.#settle(saving, callback);
   }
@@ -155,7 +158,7 @@ export class Tie implements Keeper {
     const reloading = async () => {
       await this.core.turns.pending;
       if (this.#isLive) await this.core.reload();
-      if (this.state.degraded) throw this.core.writer.refusal("reload the session");
+      if (this.state.degraded) throw this.core.writer.inability("reload the session");
       if (!this.#isLive) throw new StarchError("failed to load session", { conflict: true });
     };
     this.#settle(reloading(), callback);
@@ -182,9 +185,9 @@ export class Tie implements Keeper {
   }
 
   #open(): Core {
-    const { options, req } = this.#context;
+    const { options, req, visitor } = this.#context;
     const { client, onLostWrite } = options.service;
-    const core = client.open({ onLostWrite: (lost) => onLostWrite(lost, req) }, this.changes);
+    const core = client.open({ visitor, onLostWrite: (lost) => onLostWrite(lost, req) }, this.changes);
     core.writer.state.id = stateIdOf(this.#sid);
     for (const name of ["setExpires", "setPersistent"] as const) {
       core[name] = () => Promise.reject(new StarchError(`with ${CALL}, set req.session.cookie.maxAge, not ${name}`));

@@ -3,7 +3,7 @@
 import { invitesSharedCache } from "../caching";
 import { asStarchError } from "../errors";
 import { addPrivately, type Head } from "../headers";
-import { reportLate, saveLate, type Visit } from "../visit";
+import { rejectAfter, reportLate, saveLate, type Visit } from "../visit";
 import { Cookie, sign } from "./cookie";
 import { type Context, stateIdOf, type Tie, tieOf } from "./tie";
 
@@ -36,11 +36,13 @@ export class SessionVisit implements Visit {
     this.#firstSid = first.sid;
   }
 
-  beforeHead(_status: number, head: Head): Promise<unknown> | undefined {
+  beforeHead(status: number, head: Head): Promise<unknown> | undefined {
     this.#holdsRenewalBack = invitesSharedCache(head);
     // What is under way may change which session the request has.
-    const { busy, latest } = this.#context;
+    const { busy, latest, visitor } = this.#context;
     const pending = latest?.core.turns.pending;
+    const refusal = visitor?.refusalFor(status);
+    if (refusal) return rejectAfter(Promise.all([busy, pending]), refusal);
     return busy || pending ? Promise.all([busy, pending]).then(() => this.#save()) : this.#save();
   }
 

@@ -10,6 +10,7 @@ use Carp qw(croak);
 use List::Util qw(any pairgrep pairvalues);
 use Starch::Client::Session;
 use Starch::Client::Transport;
+use Starch::Client::Visitor;
 
 sub new ($class, %options) {
     my $on_lost_write = delete $options{on_lost_write} // sub (@) { };
@@ -20,10 +21,17 @@ sub new ($class, %options) {
 
 sub lost_writes ($self) { $self->{lost_writes} }
 
-sub session ($self, $headers = [], $uri = undef) {
-    my %visit = (headers => [ map {"$_"} @$headers ], defined $uri ? (uri => "$uri") : ());
-    return Starch::Client::Session->_new($self, \%visit);
+sub session ($self, $headers = [], $uri = undef, %more) {
+    croak "unknown option: $_ (there are method and address)" for grep { !/\A(?:method|address)\z/ } sort keys %more;
+    return $self->_session_of(Starch::Client::Visitor->new(%more, headers => [@$headers], uri => $uri));
 }
+
+sub call ($self, $method, $args = {}) {
+    return $self->{transport}->call({ Starch::Client::Session::_call_members($method, $args) });
+}
+
+# The session whose id the service finds in the visitor's request.
+sub _session_of ($self, $visitor) { Starch::Client::Session->_new($self, visitor => $visitor, finds_id => 1) }
 
 sub _request ($self, @request) { $self->{transport}->request(@request) }
 
@@ -80,9 +88,16 @@ How often that has happened in this process.
 
 =head2 session
 
-    $client->session(\@headers, $path_and_query)
+    $client->session(\@headers, $path_and_query, method => 'GET', address => $peer)
 
-The L<Starch::Client::Session> of the visitor who sent that request. It loads on first use.
+The L<Starch::Client::Session> of the visitor who sent that request. It loads on first use. C<method>, and the
+C<address> of the socket's peer, are for plugins that read the request.
+
+=head2 call
+
+    $client->call('users.revoke', { user => 42 })
+
+Runs a plugin's method that needs no session, and returns its result.
 
 =head1 LICENSE
 

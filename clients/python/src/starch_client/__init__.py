@@ -2,7 +2,7 @@
 
 from ._asgi import ASGIMiddleware
 from ._client import AsyncClient, Client
-from ._errors import ConflictError, InvalidValueError, StarchError, UnavailableError
+from ._errors import ConflictError, InvalidValueError, RefusalError, StarchError, UnavailableError
 from ._monitor import LostWrite
 from ._session import AsyncSession, Session
 from ._state import Meta, Outcome
@@ -19,6 +19,7 @@ __all__ = [
     "LostWrite",
     "Meta",
     "Outcome",
+    "RefusalError",
     "Session",
     "StarchError",
     "UnavailableError",

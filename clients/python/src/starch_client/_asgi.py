@@ -1,17 +1,16 @@
 """ASGI middleware that gives `scope["session"]`, which Starlette and FastAPI show as `request.session`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Callable, Iterable, MutableMapping
+from collections.abc import Awaitable, Callable, MutableMapping
 from typing import Any
-from urllib.parse import quote
 
 from . import _operations as operations
 from ._caching import Headers
 from ._client import AsyncClient
-from ._errors import StarchError
+from ._errors import RefusalError, StarchError
 from ._failure import needs_response, report
-from ._monitor import is_plain_http
 from ._session import AsyncSession
+from ._visitor import Visitor, decode_headers
 
 Scope = MutableMapping[str, Any]
 Message = MutableMapping[str, Any]
@@ -49,10 +48,9 @@ class ASGIMiddleware:
         if scope["type"] not in ("http", "websocket"):
             await self._app(scope, receive, send)
             return
-        headers = decode_headers(scope["headers"])
-        session = scope["session"] = self._client.session(headers, _uri(scope))
-        session._state.plain_http = is_plain_http(scope.get("scheme", "http"), headers)
-        session._state.presumed_new = self._cookie_only and all(name.lower() != "cookie" for name, _ in headers)
+        state = self._client._state_of(Visitor.of_asgi(scope))
+        state.presumed_new = self._cookie_only and all(name.lower() != b"cookie" for name, _ in scope["headers"])
+        session = scope["session"] = AsyncSession(self._client, state)
         await _OwnExchange(scope, session, send, self._renew, self._lazy).run(self._app, receive)
 
 
@@ -83,6 +81,8 @@ class Exchange(ABC):
             await self.load()
             await app(self.scope, receive, self._pass_on)
         except Exception as error:
+            if self._failed and error is self.session._state.refusal:  # Starlette sends its 500, and then raises.
+                return
             if self._started or not needs_response(error, self.session):
                 raise
             await self._fail(error)
@@ -97,6 +97,8 @@ class Exchange(ABC):
         if message["type"] in _HEADS:
             own = decode_headers(message.get("headers") or ())
             try:
+                if message.get("status") == 500 and (refusal := self.session._state.refusal):
+                    raise refusal
                 self._saved = await self.save(message.get("status", 101), own)
             except StarchError as error:
                 await self._fail(error)
@@ -114,7 +116,7 @@ class Exchange(ABC):
         if self.scope["type"] == "websocket":
             kind = "websocket.http.response"
             if kind not in (self.scope.get("extensions") or {}):
-                await self._send({"type": "websocket.close", "code": 1011})
+                await self._send({"type": "websocket.close", "code": 1008 if isinstance(error, RefusalError) else 1011})
                 return
         await self._send({"type": f"{kind}.start", "status": failure.status, "headers": headers})
         await self._send({"type": f"{kind}.body", "body": failure.body})
@@ -139,16 +141,6 @@ class _OwnExchange(Exchange):
 
     def response_headers(self, own: Headers) -> Headers:
         return self.session.response_headers(own)
-
-
-def _uri(scope: Scope) -> str:
-    query = scope.get("query_string", b"").decode("latin-1")
-    return quote(scope["path"]) + (f"?{query}" if query else "")
-
-
-def decode_headers(headers: Iterable[tuple[bytes, bytes]]) -> Headers:
-    """ASGI's headers as text."""
-    return [(name.decode("latin-1"), value.decode("latin-1")) for name, value in headers]
 
 
 def _encode(headers: Headers) -> list[tuple[bytes, bytes]]:

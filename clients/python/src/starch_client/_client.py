@@ -1,12 +1,17 @@
 """The long-lived objects that hand out sessions."""
 
+import asyncio
 from collections.abc import Callable, Iterable
-from typing import Self
+from typing import Any, Self
 
+from ._http import AsyncHTTPTransport, Endpoint, HTTPTransport
 from ._monitor import LostWrite, Monitor
+from ._protocol import call_without_session
+from ._runner import run, run_async
 from ._session import AsyncSession, Session
 from ._state import State
-from ._transport import AsyncTransport, Endpoint, Transport
+from ._transport import AsyncTransport, Transport
+from ._visitor import Incoming, Visitor
 
 
 class _Monitored:
@@ -18,6 +23,12 @@ class _Monitored:
     def lost_writes(self) -> int:
         """How many writes have been lost in this process, because the session had ended or the response had begun."""
         return self._monitor.lost_writes
+
+    def _state_of(self, visitor: Visitor) -> State:
+        """The state whose id the service finds in the visitor's request."""
+        state = State(self._monitor, visitor)
+        state.finds_id = True
+        return state
 
 
 class Client(_Monitored):
@@ -37,11 +48,26 @@ class Client(_Monitored):
         on_lost_write: Callable[[LostWrite], object] | None = None,
     ) -> None:
         self._monitor = Monitor(on_lost_write)
-        self._transport = Transport(Endpoint(url, token, timeout))
+        self._transport: Transport = HTTPTransport(Endpoint(url, token, timeout))
 
-    def session(self, headers: Iterable[tuple[str, str]] = (), uri: str | None = None) -> Session:
-        """The session of the visitor who sent these headers, to this path and query. It loads on first use."""
-        return Session(self._transport, State(self._monitor, headers, uri))
+    def session(
+        self,
+        headers: Iterable[tuple[str, str]] = (),
+        uri: str | None = None,
+        *,
+        method: str | None = None,
+        address: str | None = None,
+    ) -> Session:
+        """The session of the visitor who sent these headers, to this path and query. It loads on first use.
+
+        `method`, and the `address` of the socket's peer, are for plugins that read the request.
+        """
+        request = Incoming(list(headers), uri, method, address)
+        return Session(self, self._state_of(Visitor(lambda: request)))
+
+    def call(self, method: str, args: object = None) -> Any:
+        """Runs a plugin's method that needs no session, such as `users.revoke`, and returns its result."""
+        return run(self._transport, call_without_session(method, args))
 
     def close(self) -> None:
         """Closes idle connections."""
@@ -66,11 +92,23 @@ class AsyncClient(_Monitored):
         on_lost_write: Callable[[LostWrite], object] | None = None,
     ) -> None:
         self._monitor = Monitor(on_lost_write)
-        self._transport = AsyncTransport(Endpoint(url, token, timeout))
+        self._transport: AsyncTransport = AsyncHTTPTransport(Endpoint(url, token, timeout))
 
-    def session(self, headers: Iterable[tuple[str, str]] = (), uri: str | None = None) -> AsyncSession:
-        """The session of the visitor who sent these headers, to this path and query. Await its `load` first."""
-        return AsyncSession(self._transport, State(self._monitor, headers, uri))
+    def session(
+        self,
+        headers: Iterable[tuple[str, str]] = (),
+        uri: str | None = None,
+        *,
+        method: str | None = None,
+        address: str | None = None,
+    ) -> AsyncSession:
+        """See `Client.session`. Await the session's `load` first."""
+        request = Incoming(list(headers), uri, method, address)
+        return AsyncSession(self, self._state_of(Visitor(lambda: request)))
+
+    async def call(self, method: str, args: object = None) -> Any:
+        """See `Client.call`."""
+        return await run_async(self._transport, call_without_session(method, args), asyncio.sleep)
 
     async def close(self) -> None:
         """Closes idle connections."""

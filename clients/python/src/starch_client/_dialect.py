@@ -52,6 +52,10 @@ class Dialect:
         """The value that the app sees. Raises ValueError if it cannot be read."""
         return stored
 
+    def is_verbatim(self, text: str) -> bool:
+        """Whether `decode` is sure to leave the value of this JSON text as it is."""
+        return True
+
     def life(self, data: dict[str, Any]) -> Life | None:
         """The life that the framework's settings give this data, if they decide it."""
         return None

@@ -69,6 +69,10 @@ class LibraryDialect(Dialect):
             return {key: LibraryDialect.decode(self, item) for key, item in stored.items()}
         return stored
 
+    def is_verbatim(self, text: str) -> bool:
+        # Each of our own tags is a key that starts with a space.
+        return '{" ' not in text
+
     def turn(self, before: Snapshot, after: Snapshot, cleared: bool) -> Turn:
         if self.has_user(after):
             return Turn.LOGIN if cleared else super().turn(before, after, cleared)
@@ -153,7 +157,7 @@ def with_cookie(own: Headers, cookie: str | None, accessed: bool) -> Headers:
 
 
 def _load(state: State, id: str) -> Operation[None]:
-    state.id, state.visit = "", {"headers": [], "id": id}
+    state.id, state.named_id = "", id
     yield from operations.load(state)
 
 

@@ -11,8 +11,13 @@ class StarchError(Exception):
 
     def __init__(self, message: str, service_status: int | None = None) -> None:
         super().__init__(message)
-        #: The status that the service answered with, if it answered.
+        #: The status that the service answered with, if it answered with an error of its own.
         self.service_status = service_status
+
+    @property
+    def public_headers(self) -> list[tuple[str, str]]:
+        """The headers that go with `status` and `public_message`."""
+        return [("Content-Type", "text/plain; charset=utf-8")]
 
 
 class UnavailableError(StarchError):
@@ -31,3 +36,25 @@ class ConflictError(StarchError):
 
     status = 409
     public_message = "The session was changed by another request.\n"
+
+
+class RefusalError(StarchError):
+    """A plugin has turned the visitor away. Nothing has failed, and nothing was saved."""
+
+    def __init__(self, status: int, text: str, retry_after: str | None = None, location: str | None = None) -> None:
+        super().__init__(f"a plugin refused the request with {status}")
+        self.status, self.public_message = status, text
+        #: The value of `Retry-After`, in seconds.
+        self.retry_after = retry_after
+        #: Where a redirect leads.
+        self.location = location
+        #: Whether it has become the response.
+        self._is_answered = False
+
+    @property
+    def public_headers(self) -> list[tuple[str, str]]:
+        own = {"Cache-Control": "no-store", "Retry-After": self.retry_after, "Location": self.location}
+        return super().public_headers + [(name, value) for name, value in own.items() if value is not None]
+
+    def __reduce__(self) -> tuple[type["RefusalError"], tuple[object, ...]]:
+        return type(self), (self.status, self.public_message, self.retry_after, self.location)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ._caching import Headers
-from ._errors import StarchError
+from ._errors import RefusalError, StarchError
 from ._monitor import log
 from ._session import AsyncSession, Session
 from ._state import Cookie
@@ -18,15 +18,20 @@ class Failure(NamedTuple):
 
 
 def report(error: Exception) -> Failure:
-    """Logs the error, and returns a response that keeps the details from the visitor."""
-    if isinstance(error, StarchError):
+    """Logs the error, unless it is a refusal, and returns a response that keeps the details from the visitor."""
+    if isinstance(error, RefusalError):
+        error._is_answered = True
+    elif isinstance(error, StarchError):
         log.error("%s", error)
-        status, body = error.status, error.public_message.encode()
     else:
         log.error("the handler failed", exc_info=error)
-        status, body = 500, b"Internal Server Error\n"
-    headers = [("Content-Type", "text/plain; charset=utf-8"), ("Content-Length", str(len(body)))]
-    return Failure(status, headers, body)
+        return _failure(500, [("Content-Type", "text/plain; charset=utf-8")], "Internal Server Error\n")
+    return _failure(error.status, error.public_headers, error.public_message)
+
+
+def _failure(status: int, headers: Headers, text: str) -> Failure:
+    body = text.encode()
+    return Failure(status, [*headers, ("Content-Length", str(len(body)))], body)
 
 
 def needs_response(error: Exception, session: Session | AsyncSession) -> bool:

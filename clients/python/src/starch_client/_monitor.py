@@ -24,12 +24,14 @@ class LostWrite(NamedTuple):
 
 
 class Monitor:
-    """Counts lost writes, gives each warning once, and remembers that the service is a 1.0."""
+    """Counts lost writes, gives each warning once, and remembers what kind of service it has."""
 
     def __init__(self, on_lost_write: Callable[[LostWrite], object] | None) -> None:
         if on_lost_write is not None and (not callable(on_lost_write) or inspect.iscoroutinefunction(on_lost_write)):
             raise ValueError("on_lost_write must be a function that is not async")
         self.lost_writes = 0
+        #: Whether a plugin has asked to see the visitors' requests.
+        self.wants_requests = False
         self._on_lost_write = on_lost_write
         self._counting = threading.Lock()
         self._warned: set[str] = set()

@@ -11,8 +11,10 @@ from ._dialect import Turn
 from ._errors import ConflictError, InvalidValueError, StarchError
 from ._monitor import LostWrite, log
 from ._protocol import Operation
-from ._state import Outcome, Reply, Standing, State
+from ._replies import Reply
+from ._state import Outcome, Standing, State
 from ._values import dumps, join_object
+from ._visitor import Form
 
 _LONGEST_PAUSE = 0.25
 
@@ -21,6 +23,15 @@ def load(state: State) -> Operation[None]:
     """Reads the session unless it has been read."""
     if not state.id:
         yield from refresh(state)
+
+
+def load_with(state: State, form: Form | None) -> Operation[None]:
+    """The same, with a form that may hold the id."""
+    if form is not None:
+        if state.id or not (state.visitor and state.finds_id):
+            raise StarchError("the form came after the session was loaded: pass it first, and under ASGI set lazy")
+        state.visitor.set_form(form)
+    yield from load(state)
 
 
 def refresh(state: State) -> Operation[None]:

@@ -1,22 +1,36 @@
 """The requests to the service, and what is done when a 1.0 service refuses one."""
 
 from collections.abc import Generator, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ._dialect import Snapshot, Turn
-from ._errors import ConflictError, InvalidValueError, StarchError
-from ._state import Reply, Standing, State
+from ._errors import ConflictError, InvalidValueError, RefusalError, StarchError
+from ._replies import SHAPES, Reply, Shape
+from ._state import Standing, State
+from ._transport import Request
 from ._values import dumps, join_object
 
 T = TypeVar("T")
-#: A generator that yields a route and a body, and is sent the reply or thrown the error; or yields seconds to sleep.
-Operation = Generator[tuple[str, str] | float, Reply, T]
+#: A request and the shape of its reply, or seconds to sleep.
+Step = tuple[Request, Shape] | float
+#: A generator that yields steps, and is sent each reply or thrown the error.
+Operation = Generator[Step, Reply, T]
+
+_ON_DEMAND = {"Starch-Request": "on-demand"}
+_REQUEST_WANTED = 428
 
 
 def begin(state: State) -> Operation[Reply]:
-    """Asks for the visitor's state at first, and then for the one under the current id."""
-    visit = {"headers": [], "id": state.id} if state.id else state.visit
-    return (yield from _post(state, "/begin", _encoded(visit), {"meta": True}))
+    """Reads the state."""
+    lookup, visitor = state.lookup(), state.visitor
+    # With an id in hand, or a cookie that a drop-in must check, no id that the request carries may open a state.
+    beside_request = {} if state.finds_id and not state.id else {"find": "false"}
+    hints = {"meta": True, "again": True} if visitor and visitor.has_begun else {"meta": True}
+    new_call = "a form" if "form" in lookup else None
+    reply = yield from _post(state, "/begin", _encoded(lookup), hints, new_call, beside_request)
+    if visitor:
+        visitor.has_begun = True
+    return reply
 
 
 def finish(
@@ -55,11 +69,19 @@ def delete(state: State) -> Operation[Reply]:
 
 def call(state: State, method: str, args: object, new_call: str | None = None) -> Operation[Reply]:
     """Runs a plugin's method."""
-    try:
-        body = _encoded({"id": state.id, "method": method, "args": {} if args is None else args})
-    except ValueError as error:
-        raise InvalidValueError(f"cannot send the arguments of {method}: {error}") from None
+    body = {"id": dumps(state.id), **_call_members(method, args)}
     return (yield from _post(state, "/call", body, _hints(state), new_call))
+
+
+def call_without_session(method: str, args: object) -> Operation[Any]:
+    """Runs a plugin's method that needs no session, and returns its result."""
+    try:
+        reply = yield Request("/call", join_object(_call_members(method, args)).encode(), {}), {"result": object}
+    except StarchError as error:
+        if error.service_status == 400 and 'JSON: missing key "id"' in str(error):
+            raise needs_upgrade("a call with no session", 400) from None
+        raise
+    return reply["result"]
 
 
 def take_over(state: State, data: Snapshot, **members: object) -> Operation[Reply]:
@@ -83,28 +105,66 @@ def _hints(state: State) -> dict[str, object]:
     return hints
 
 
+def _call_members(method: str, args: object) -> dict[str, str]:
+    try:
+        return _encoded({"method": method, "args": {} if args is None else args})
+    except ValueError as error:
+        raise InvalidValueError(f"cannot send the arguments of {method}: {error}") from None
+
+
 def _post(
-    state: State, route: str, body: dict[str, str], hints: Mapping[str, object], new_call: str | None = None
+    state: State,
+    route: str,
+    body: dict[str, str],
+    hints: Mapping[str, object],
+    new_call: str | None = None,
+    beside_request: Mapping[str, str] | None = None,
 ) -> Operation[Reply]:
     monitor = state.monitor
-    if new_call or not monitor.service_is_old:
-        try:
-            reply = yield route, join_object(_encoded(hints) | body)
-        except StarchError as error:
-            if new_call and error.service_status in (409, 410):
-                raise ConflictError(f"{new_call} failed: {error}", error.service_status) from None
-            if not _is_refusal_by_old_service(route, error):
-                raise
-            monitor.service_is_old = True
-            if new_call:
-                raise needs_upgrade(new_call, error.service_status) from None
-        else:
-            monitor.service_is_old = False
-            return reply
-    return (yield route, join_object(body))
+    if not new_call and monitor.service_is_old:
+        return (yield from _send(state, route, body, beside_request, shows_request=False))
+    try:
+        reply = yield from _send(state, route, _encoded(hints) | body, beside_request, monitor.wants_requests)
+    except StarchError as error:
+        if new_call and error.service_status in (409, 410):
+            raise ConflictError(f"{new_call} failed: {error}", error.service_status) from None
+        if not _is_unknown_to_old_service(route, error):
+            raise
+        monitor.service_is_old = True
+        if new_call:
+            raise needs_upgrade(new_call, error.service_status) from None
+    else:
+        monitor.service_is_old = False
+        return reply
+    return (yield from _send(state, route, body, beside_request, shows_request=False))
 
 
-def _is_refusal_by_old_service(route: str, error: StarchError) -> bool:
+def _send(
+    state: State, route: str, members: dict[str, str], beside_request: Mapping[str, str] | None, shows_request: bool
+) -> Operation[Reply]:
+    """Sends the members with the visitor's notes, and with the request if a plugin wants that."""
+    if not (visitor := state.visitor):
+        return (yield Request(route, join_object(members).encode(), {}), SHAPES[route])
+    body = members if visitor.notes is None else {**members, "notes": dumps(visitor.notes)}
+    if shows_request:
+        body = {**body, **_encoded(visitor.details()), **(beside_request or {})}
+    try:
+        reply = yield Request(route, join_object(body).encode(), {} if shows_request else _ON_DEMAND), SHAPES[route]
+    except RefusalError as refusal:
+        visitor.refusal = refusal
+        raise
+    except StarchError as error:
+        if shows_request or error.service_status != _REQUEST_WANTED:
+            raise
+    else:
+        visitor.notes = reply.get("notes", visitor.notes)
+        return reply
+    # The service has done nothing.
+    state.monitor.wants_requests, state.monitor.service_is_old = True, False
+    return (yield from _send(state, route, members, beside_request, shows_request=True))
+
+
+def _is_unknown_to_old_service(route: str, error: StarchError) -> bool:
     if route == "/import":
         return error.service_status == 404
     return error.service_status == 400 and "incorrectly structured JSON: unknown key" in str(error)

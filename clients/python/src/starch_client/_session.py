@@ -2,17 +2,20 @@
 
 import asyncio
 import contextlib
-import time
 from abc import abstractmethod
 from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, MutableMapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import _operations as operations
 from ._caching import Headers
 from ._errors import StarchError
 from ._protocol import Operation, T, needs_upgrade
-from ._state import Meta, Outcome, Reply, State
-from ._transport import AsyncTransport, Transport
+from ._runner import run, run_async
+from ._state import Meta, Outcome, State
+from ._visitor import Form
+
+if TYPE_CHECKING:
+    from ._client import AsyncClient, Client
 
 _NOT_LOADED = "the session is not loaded: `await session.load()` first"
 
@@ -83,9 +86,18 @@ class _SessionData(MutableMapping[str, Any]):
 class Session(_SessionData):
     """A session that loads when it is first used. It comes from `Client.session` or the middleware."""
 
-    def __init__(self, transport: Transport, state: State) -> None:
-        self._transport = transport
+    def __init__(self, client: "Client", state: State) -> None:
+        self._client = client
         self._state = state
+
+    @property
+    def client(self) -> "Client":
+        """The client that it came from, for a call with no session."""
+        return self._client
+
+    def load(self, *, form: Form | None = None) -> None:
+        """Reads the store, unless that has been done. `::Param` looks for the id in `form` too."""
+        self._run(operations.load_with(self._state, form))
 
     def save(self, *, renew: bool = False, expect: Mapping[str, object] | None = None) -> Outcome:
         """Sends the changed keys. Returns `saved`, `unchanged`, `gone` or `degraded`.
@@ -150,39 +162,30 @@ class Session(_SessionData):
         return self._run(operations.call(self._use(), method, args))
 
     def _loaded(self) -> State:
-        self._run(operations.load(self._state))
+        if not self._state.id:
+            self._run(operations.load(self._state))
         return self._state
 
     def _run(self, operation: Operation[T]) -> T:
-        try:
-            step = next(operation)
-            while True:
-                step = _resume(operation, self._perform(step))
-        except StopIteration as end:
-            result: T = end.value
-            return result
-
-    def _perform(self, step: tuple[str, str] | float) -> Reply | StarchError:
-        if not isinstance(step, tuple):
-            time.sleep(step)
-            return {}
-        try:
-            return self._transport.post(*step)
-        except StarchError as error:
-            return error
+        return run(self._client._transport, operation)
 
 
 class AsyncSession(_SessionData):
     """A session from `AsyncClient.session` or the middleware. Operations that overlap run in turn."""
 
-    def __init__(self, transport: AsyncTransport, state: State) -> None:
-        self._transport = transport
+    def __init__(self, client: "AsyncClient", state: State) -> None:
+        self._client = client
         self._state = state
         self._turn = asyncio.Lock()
 
-    async def load(self) -> None:
-        """Reads the store, unless that has been done."""
-        await self._run(operations.load(self._state))
+    @property
+    def client(self) -> "AsyncClient":
+        """See `Session.client`."""
+        return self._client
+
+    async def load(self, *, form: Form | None = None) -> None:
+        """See `Session.load`."""
+        await self._run(operations.load_with(self._state, form))
 
     async def save(self, *, renew: bool = False, expect: Mapping[str, object] | None = None) -> Outcome:
         """See `Session.save`."""
@@ -249,28 +252,12 @@ class AsyncSession(_SessionData):
 
     async def _run(self, operation: Operation[T]) -> T:
         async with self._turn:
-            try:
-                step = next(operation)
-                while True:
-                    step = _resume(operation, await self._perform(step))
-            except StopIteration as end:
-                result: T = end.value
-                return result
+            return await run_async(self._client._transport, operation, self._sleep)
 
-    async def _perform(self, step: tuple[str, str] | float) -> Reply | StarchError:
-        if not isinstance(step, tuple):
-            # Another task of this request may hold the lock that is waited for, and needs its turn to release it.
-            self._turn.release()
-            try:
-                await asyncio.sleep(step)
-            finally:
-                await self._turn.acquire()
-            return {}
+    async def _sleep(self, seconds: float) -> None:
+        # Another task of this request may hold the lock that is waited for, and needs its turn to release it.
+        self._turn.release()
         try:
-            return await self._transport.post(*step)
-        except StarchError as error:
-            return error
-
-
-def _resume(operation: Operation[T], answer: Reply | StarchError) -> tuple[str, str] | float:
-    return operation.throw(answer) if isinstance(answer, StarchError) else operation.send(answer)
+            await asyncio.sleep(seconds)
+        finally:
+            await self._turn.acquire()

@@ -2,23 +2,25 @@
 
 import contextlib
 import re
-from collections.abc import Iterable
 from enum import Enum, auto
 from typing import Any, Literal, NamedTuple
 
 from ._caching import Headers, make_private, vary_by_cookie
 from ._dialect import Dialect, Snapshot, Turn
-from ._errors import InvalidValueError, StarchError, UnavailableError
-from ._monitor import LostWrite, Monitor, log
-from ._values import dumps
+from ._errors import InvalidValueError, RefusalError, StarchError, UnavailableError
+from ._monitor import LostWrite, Monitor, is_plain_http, log
+from ._replies import Reply
+from ._texts import Texts
+from ._values import dumps, loads
+from ._visitor import Visitor
 
-Reply = dict[str, Any]
 #: What became of a save.
 Outcome = Literal["saved", "unchanged", "gone", "degraded"]
 
 _RESERVED_PREFIX = "__STARCH_"
 _NO_STORE = "__STARCH_NO_STORE__"
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
+_SECURE = re.compile(r"(?i);\s*secure\s*(;|$)")
 _OWN_DIALECT = Dialect()
 
 
@@ -60,20 +62,14 @@ class Cookie(Enum):
 class State:
     """One session's data beside the text it had in the store."""
 
-    def __init__(
-        self,
-        monitor: Monitor,
-        headers: Iterable[tuple[str, str]] = (),
-        uri: str | None = None,
-        dialect: Dialect = _OWN_DIALECT,
-    ) -> None:
+    def __init__(self, monitor: Monitor, visitor: Visitor | None, dialect: Dialect = _OWN_DIALECT) -> None:
         self.monitor = monitor
         self.dialect = dialect
-        #: What /begin is told of the visitor's request.
-        self.visit: dict[str, object] = {"headers": [part for pair in headers for part in pair]}
-        if uri is not None:
-            self.visit["uri"] = uri
-        self.plain_http = False
+        #: The request that it serves, if there is one.
+        self.visitor = visitor
+        #: Whether the service looks for the id in that request. A drop-in reads its own cookie, and names the id.
+        self.finds_id = False
+        self.named_id: str | None = None
         #: Whether the request is known to carry no id, so that the data can be used before the service gives one.
         self.presumed_new = False
 
@@ -87,6 +83,7 @@ class State:
         #: A drop-in puts its framework's dict here. It is changed through `dict`'s own methods, which set no flags.
         self.data: dict[str, Any] = {}
         self.stored: Snapshot = {}
+        self._texts = Texts()
         self.used = False
         #: Whether a drop-in's `clear()` was called since the last save.
         self.cleared = False
@@ -102,6 +99,22 @@ class State:
         self.visitors_id: str | None = None
         self._reported: Snapshot | None = None
 
+    @property
+    def plain_http(self) -> bool:
+        """Whether the request came without TLS."""
+        return self.visitor is not None and is_plain_http(self.visitor.request.scheme, self.visitor.request.headers)
+
+    @property
+    def refusal(self) -> RefusalError | None:
+        """The latest refusal that the request has met. A 500 after it is what a framework has made of it."""
+        return self.visitor.refusal if self.visitor else None
+
+    def lookup(self) -> dict[str, object]:
+        """The members of /begin that say which state: the visitor's at first, and then the one under the current id."""
+        if id := self.id or self.named_id:
+            return {"headers": [], "id": id}
+        return self.visitor.carriers() if self.visitor and self.finds_id else {"headers": []}
+
     def began(self, reply: Reply) -> None:
         """Takes in what the store has. A key that has not changed there keeps its live value."""
         if self.presumed_new and not self.id and reply["data"]:
@@ -109,7 +122,7 @@ class State:
         self.degraded = _NO_STORE in reply["data"]
         self._describe(reply)
         # 1.0 does not say whether it found the state, but it repeats an id only if it did.
-        found = self.meta.stored if self.meta else reply["id"] in (self.id or str(self.visit))
+        found = self.meta.stored if self.meta else reply["id"] in (self.id or str(self.lookup()))
         # A later reply has a fresh id if ours is not stored. Taking that one would undo a logout.
         if not self.id:
             self.visitors_id = reply["id"] if found else None
@@ -133,7 +146,7 @@ class State:
 
     def start_over(self) -> None:
         """Becomes the state of a visitor who has no id. The data stays, unsaved."""
-        self.id, self.visit, self.presumed_new = "", {"headers": []}, True
+        self.id, self.named_id, self.finds_id, self.presumed_new = "", None, False, True
         self.standing, self.degraded, self.meta, self.lifetime_left = Standing.FRESH, False, None, None
         self.stored, self.pending, self.cleared = {}, {}, False
 
@@ -150,7 +163,15 @@ class State:
 
     def snapshot(self) -> Snapshot:
         """Each key's value as JSON text."""
-        return dict(self.encode_member(key, value) for key, value in dict.items(self.data))
+        snapshot = {}
+        for key, value in dict.items(self.data):
+            if (text := self._texts.find(key, value)) is not None:
+                snapshot[key] = text
+                continue
+            name, text = self.encode_member(key, value)
+            snapshot[name] = self.stored[name] if self._is_respelled(name, text) else text
+            self._texts.keep(name, value, snapshot[name])
+        return snapshot
 
     def encode_member(self, key: object, value: object) -> tuple[str, str]:
         """A key's name and its value's text."""
@@ -166,6 +187,8 @@ class State:
 
     def turn(self, snapshot: Snapshot) -> Turn:
         """What saving the snapshot must do to the id. An id that the visitor never had needs no change."""
+        if snapshot == self.stored and not self.cleared:
+            return Turn.NONE
         turn = self.dialect.turn(self.stored, snapshot, self.cleared)
         if self.standing is Standing.REPLACED:
             return Turn.LOGIN if turn is Turn.LOGIN else Turn.NONE
@@ -231,7 +254,7 @@ class State:
 
     def response_headers(self, own: Headers) -> Headers:
         """The app's response headers, with those that the session adds."""
-        if self.plain_http and any(re.search(r"(?i);\s*secure\s*(;|$)", value) for _, value in self.added_headers):
+        if any(_SECURE.search(value) for _, value in self.added_headers) and self.plain_http:
             self.monitor.warn_of_secure_cookie("cookie_secure in the service's config")
         headers = own + self.added_headers
         headers = vary_by_cookie(headers) if self.used else headers
@@ -243,6 +266,13 @@ class State:
         self.touch_due, self.lifetime_left = reply.get("touch_due", False), reply.get("lifetime_left")
 
     def _take(self, key: str, stored: object, known: str | None) -> None:
+        text = self._texts.learn(key, stored)
+        if text is not None and known in (None, text) and self.dialect.is_verbatim(text):
+            self.stored[key] = text
+            if known is None:
+                dict.__setitem__(self.data, key, stored)
+            return
+        self._texts.forget(key)
         try:
             value = self.dialect.decode(stored)
         except ValueError as error:
@@ -255,6 +285,17 @@ class State:
             self.stored[key] = dumps(value)
         if self.stored[key] != known:
             dict.__setitem__(self.data, key, value)
+
+    def _is_respelled(self, name: str, text: str) -> bool:
+        """Whether this is how the dialect writes the stored value, which another language wrote differently.
+
+        Flask sorts an object's keys, for one. To save such a value could undo a parallel request's change of it.
+        """
+        if text[0] not in "[{" or (stored := self.stored.get(name, text)) == text:
+            return False
+        with contextlib.suppress(ValueError):
+            return self.dialect.encode(self.dialect.decode(loads(stored))) == text
+        return False
 
     def _encode(self, value: object, known: str | None) -> str:
         try:

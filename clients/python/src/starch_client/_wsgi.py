@@ -4,26 +4,16 @@ from collections.abc import Callable, Iterable, Iterator
 from http import HTTPStatus
 from itertools import chain, islice
 from typing import Any
-from urllib.parse import quote
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from . import _operations as operations
 from ._caching import Headers
 from ._client import Client
 from ._failure import needs_response, report
-from ._monitor import is_plain_http
 from ._session import Session
-from ._state import State
+from ._visitor import Visitor
 
-
-def state_of(environ: WSGIEnvironment, client: Client) -> State:
-    """The state of a request's session, not yet loaded."""
-    headers = [(key[5:].replace("_", "-"), value) for key, value in environ.items() if key.startswith("HTTP_")]
-    path = quote(environ.get("SCRIPT_NAME", "") + environ.get("PATH_INFO", ""), encoding="latin-1") or "/"
-    query = environ.get("QUERY_STRING")
-    state = State(client._monitor, headers, f"{path}?{query}" if query else path)
-    state.plain_http = is_plain_http(environ.get("wsgi.url_scheme", ""), headers)
-    return state
+_PHRASES = {status.value: status.phrase for status in HTTPStatus}
 
 
 class WSGIMiddleware:
@@ -35,7 +25,7 @@ class WSGIMiddleware:
         self._renew = renew
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        session = environ["starch.session"] = Session(self._client._transport, state_of(environ, self._client))
+        session = environ["starch.session"] = Session(self._client, self._client._state_of(Visitor.of_wsgi(environ)))
         head = _HeldHead(session, start_response, self._renew)
         body: Iterable[bytes] = ()
         try:
@@ -49,7 +39,7 @@ class WSGIMiddleware:
             if head.released or not needs_response(error, session):
                 raise
             failure = report(error)
-            status = f"{failure.status} {HTTPStatus(failure.status).phrase}"
+            status = f"{failure.status} {_PHRASES.get(failure.status, 'Refused')}"
             start_response(status, session.response_headers(failure.headers))
             return [failure.body]
         # A server sends a list or a file better if it sees what it is, and neither can change the session.
@@ -79,6 +69,8 @@ class _HeldHead:
     def release(self) -> None:
         if self.released or not self.status:
             return
+        if self.status.startswith("500") and (refusal := self._session._state.refusal):
+            raise refusal
         if not self.status.startswith("5"):
             self._session._run(operations.save_for_response(self._session._state, self._headers, self._renew))
         self.released = True

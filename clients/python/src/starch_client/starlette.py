@@ -14,13 +14,13 @@ from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from . import _dropin as dropin
-from ._asgi import Exchange, decode_headers
+from ._asgi import Exchange
 from ._caching import Headers
 from ._client import AsyncClient
 from ._dialect import Life
-from ._monitor import is_plain_http
 from ._session import AsyncSession
 from ._state import Cookie, State
+from ._visitor import Visitor
 
 __all__ = ["Session", "SessionMiddleware"]
 
@@ -96,10 +96,9 @@ class SessionMiddleware:
                 f"two session middlewares with different secret keys displace each other's cookie {cookie[0]!r}: "
                 "give one of them another session_cookie"
             )
-        state = State(client._monitor, dialect=self._dialect)
-        state.plain_http = is_plain_http(scope.get("scheme", "http"), decode_headers(scope["headers"]))
+        state = State(client._monitor, Visitor.of_asgi(scope), self._dialect)
         state.data = scope["session"] = session = Session()
-        session.starch, session._cookie = AsyncSession(client._transport, state), cookie
+        session.starch, session._cookie = AsyncSession(client, state), cookie
         await _Exchange(self, scope, session, send).run(self.app, receive)
 
     def _id_in(self, cookie: str | None) -> str | None:

@@ -1,11 +1,13 @@
 """A browser that notes what it sees, and the sites that it visits."""
 
 import contextlib
+import inspect
 import itertools
 import time
 from concurrent.futures import ThreadPoolExecutor
 from email.utils import parsedate_to_datetime
 
+import anyio.from_thread
 import httpx
 
 SECRET = "secret-for-tests"
@@ -18,6 +20,11 @@ _numbers = itertools.count()
 
 def perform(number, session):
     return repr(ACTIONS[int(number)](session))
+
+
+def settled(result):
+    """The result of one of Starch's methods, which a sync handler of Starlette's must have the loop await."""
+    return anyio.from_thread.run(lambda: result) if inspect.isawaitable(result) else result
 
 
 def meanwhile(function, *args):
@@ -56,6 +63,8 @@ class Browser:
     def __init__(self, site, cookie=None):
         self.site = site
         self.jar = {site.cookie: cookie} if cookie else {}
+        #: Sent with every request.
+        self.headers = {}
         self.seen = []
 
     @property
@@ -71,7 +80,7 @@ class Browser:
     def request(self, method, path, **options):
         headers = {"Cookie": "; ".join(f"{name}={value}" for name, value in self.jar.items())} if self.jar else {}
         with self.site.around(), contextlib.closing(self.site.connect()) as client:
-            headers |= options.pop("headers", {})
+            headers |= self.headers | options.pop("headers", {})
             response = client.request(method, path, headers=headers, follow_redirects=False, **options)
         lines = response.headers.get_list("Set-Cookie")
         for line in lines:

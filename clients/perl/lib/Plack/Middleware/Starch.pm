@@ -10,6 +10,7 @@ use Plack::Util;
 use Scalar::Util qw(blessed);
 use Starch::Client;
 use Starch::Client::LazyHash;
+use Starch::Client::Visitor;
 
 sub prepare_app ($self) {
     croak 'with a ready client, on_lost_write is an option of that client' if $self->{client} && $self->{on_lost_write};
@@ -18,8 +19,7 @@ sub prepare_app ($self) {
 }
 
 sub call ($self, $env) {
-    my @headers = map { (substr($_, 5) =~ tr/_/-/r, $env->{$_}) } grep {/\AHTTP_/} sort keys %$env;
-    my $session = $env->{'starch.session'} = $self->{client}->session(\@headers, $env->{REQUEST_URI});
+    my $session = $env->{'starch.session'} = $self->{client}->_session_of(Starch::Client::Visitor->of_psgi($env));
     $session->_log_to(_logger($env));
     my %options;
     $env->{'psgix.session'}         = Starch::Client::LazyHash->over(sub (@) { $session->data });
@@ -66,6 +66,7 @@ sub _finish ($self, $env, $response) {
     my ($status, $headers, @body) = @$response;
     my $session = $env->{'starch.session'};
     return eval {
+        die $session->_refusal if $status == 500 && $session->_refusal;
         if ($status < 500) {
             $self->_save($env, $headers);
             # An object makes the body while it is sent. A file stays as it is, for servers that send it themselves.
@@ -118,11 +119,9 @@ sub _recover ($env, $error) {
 }
 
 sub _failure ($env, $error) {
-    my ($status, $body) =
-        $error isa Starch::Client::Error ? ($error->status, $error->public_message) : (500, "Internal Server Error\n");
-    $env->{'psgi.errors'}->print("$error");
-    my @headers = ('Content-Type' => 'text/plain; charset=utf-8', 'Content-Length' => length $body);
-    return [ $status, $env->{'starch.session'}->response_headers(\@headers), [$body] ];
+    my ($status, $headers, $body) = Starch::Client::Error->_response_for($error)->@*;
+    $env->{'psgi.errors'}->print("$error") if !($error isa Starch::Client::Refusal);
+    return [ $status, $env->{'starch.session'}->response_headers($headers), $body ];
 }
 
 1;

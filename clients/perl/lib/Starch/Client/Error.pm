@@ -18,10 +18,20 @@ sub service_status ($self) { $self->{service_status} }
 sub is_conflict    ($self) { !!$self->{conflict} }
 sub status         ($self) { $self->{unavailable} ? 503 : $self->{conflict} ? 409 : 500 }
 
+sub public_headers ($self) { [ 'Content-Type' => 'text/plain; charset=utf-8' ] }
+
 sub public_message ($self) {
     return "The session service is unavailable.\n"         if $self->{unavailable};
     return "The session was changed by another request.\n" if $self->{conflict};
     return "The session could not be read or saved.\n";
+}
+
+# The PSGI response that an error stands for, whether or not it is one of these.
+sub _response_for ($class, $error) {
+    my $is_own = $error isa Starch::Client::Error;
+    utf8::encode(my $body = $is_own ? $error->public_message : "Internal Server Error\n");
+    my @headers = (($is_own ? $error : $class)->public_headers->@*, 'Content-Length' => length $body);
+    return [ $is_own ? $error->status : 500, \@headers, [$body] ];
 }
 
 1;
@@ -49,13 +59,14 @@ The status for the visitor: 503 when the service or its store is down or too slo
 True if an C<expect> did not hold, C<create> found the id taken, the wait for a lock ran out, or C<add>, C<regenerate>
 or C<lock> found the session ended.
 
-=item public_message
+=item public_message, public_headers
 
-What the visitor may be told.
+What the visitor may be told, and a list of the headers that go with it.
 
 =item service_status
 
-The status that the service answered with, if it answered.
+The status that the service answered with, if it answered with an error of its own. A plugin's refusal is a
+L<Starch::Client::Refusal>.
 
 =back
 

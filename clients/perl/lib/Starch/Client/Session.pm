@@ -13,17 +13,20 @@ use Starch::Client::Lock;
 
 my $TRUE = 'true';
 
-sub _new ($class, $client, $visit, $changes = Starch::Client::Changes->new) {
+# `visitor` is the request that it serves. With `finds_id` the service looks for the id there; otherwise only
+# `named_id` is tried.
+sub _new ($class, $client, %origin) {
     return bless {
+        changes => Starch::Client::Changes->new,
+        %origin,
         client  => $client,
-        visit   => $visit,
-        changes => $changes,
         headers => [],
         held    => {},    # A duration or persistence that waits for the state to be stored.
         log     => sub ($line) { warn "$line\n" },
     }, $class;
 }
 
+sub client      ($self) { $self->{client} }
 sub id          ($self) { $self->_use->{id} }
 sub data        ($self) { $self->_use->{changes}->data }
 sub is_degraded ($self) { !!$self->_use->{degraded} }
@@ -31,6 +34,18 @@ sub is_degraded ($self) { !!$self->_use->{degraded} }
 sub meta ($self) {
     $self->_use->{meta} // $self->_absorb($self->_begin('meta'), keep_data => 1);
     return { $self->{meta}->%*, $self->{held}->%*, replaced => !!$self->{replaced} };
+}
+
+sub load ($self, %options) {
+    my $form = CORE::delete $options{form};
+    Starch::Client::Error->_throw("load has no option $_ (there is form)") for sort keys %options;
+    if (defined $form) {
+        Starch::Client::Error->_throw('the form came after the session was loaded: pass it before any other use')
+            if defined $self->{id};
+        $self->{visitor}->set_form($form);
+    }
+    $self->_use;
+    return;
 }
 
 sub reload ($self) {
@@ -116,6 +131,7 @@ sub _sends_id ($self) { !!$self->{headers}->@* }
 # How it ended, if it has: `deleted` by this request, or `gone` through another.
 sub _ended ($self) { $self->{ended} }
 
+sub _refusal       ($self) { $self->{visitor}->refusal }
 sub _is_stored     ($self) { !!$self->{stored} }
 sub _lifetime_left ($self) { $self->{lifetime_left} }
 
@@ -130,7 +146,7 @@ sub _import ($self, %members) {
     my %patch = $self->{changes}->patch($self->{changes}->snapshot);
     $_ = encode_exact($_) for values %members;
     $self->{changes}->empty;
-    my $reply = $self->{client}->_request('/import', { %members, data => $patch{set} }, 'taking over a session');
+    my $reply = $self->_post('/import', { %members, data => $patch{set} }, call => 'taking over a session');
     $self->{id} = $reply->{id};
     $self->_absorb($reply);
 }
@@ -145,8 +161,14 @@ sub _save_late ($self) {
     return if !$self->_has_changes || $self->{degraded};
     return $self->_lose('the response had begun, so a new session could get no cookie')
         if !$self->{stored} && !$self->{ended} && !$self->{replaced};
+    return $self->_save_late_by(sub () { $self->save });
+}
+
+sub _save_late_by ($self, $save) {
+    my $id = $self->{id};
     local $@;
-    eval { $self->save } // $self->_lose('the response had begun, and the save failed: ' . $@ =~ s/\n\z//r);
+    eval { $save->() } // return $self->_lose('the response had begun, and the save failed: ' . $@ =~ s/\n\z//r);
+    $self->_lose('the response had begun, so a new id could get no cookie') if $self->{id} ne $id;
 }
 
 sub _has_changes ($self) {
@@ -180,9 +202,14 @@ sub _load ($self, $call = undef) {
 }
 
 sub _begin ($self, $call = undef) {
-    my $visit = defined $self->{id} ? { headers => [], id => $self->{id} } : $self->{visit};
-    my %members = map { $_ => encode_exact($visit->{$_}) } keys %$visit;
-    return $self->{client}->_request('/begin', { %members, meta => $TRUE }, $call);
+    my ($visitor, $id) = ($self->{visitor}, $self->{id} // $self->{named_id});
+    my $finds_id = $self->{finds_id} && !defined $id;
+    my %members  = $finds_id ? $visitor->carriers : (headers => '[]', defined $id ? (id => encode_exact($id)) : ());
+    $members{again} = $TRUE if $visitor && $visitor->has_begun;
+    $call = 'a form' if $members{form};
+    # With an id in hand, or a cookie that the framework reads, no id that the request carries may open a state.
+    my %beside = $finds_id ? () : (find => 'false');
+    return $self->_post('/begin', { %members, meta => $TRUE }, call => $call, beside_request => \%beside);
 }
 
 sub _absorb ($self, $reply, %options) {
@@ -255,19 +282,22 @@ sub _fail ($self, $error, $members) {
 # Runs a plugin's method, and neither saves before nor reads after.
 sub _call ($self, $method, $args, $call = undef) {
     $self->_require_writable("call $method", conflict => !!$call);
-    my %members = (method => _argument($method, $method), args => _argument($method, $args), $self->_standing);
-    my $reply   = $self->_request('/call', \%members, $call);
+    my $reply = $self->_request('/call', { _call_members($method, $args), $self->_standing }, $call);
     $self->_follow($reply);
     return $reply->{result};
 }
+
+sub _call_members ($method, $args) { (method => _argument($method, $method), args => _argument($method, $args)) }
 
 sub _argument ($call, $value) {
     return Starch::Client::Error->_attempt("send the arguments of $call", sub { encode_exact($value) });
 }
 
 sub _request ($self, $route, $members, $call = undef) {
-    return $self->{client}->_request($route, { id => encode_exact($self->{id}), %$members }, $call);
+    return $self->_post($route, { id => encode_exact($self->{id}), %$members }, call => $call);
 }
+
+sub _post ($self, @request) { $self->{client}->_request(@request, visitor => $self->{visitor}) }
 
 # What the service cannot know about how this session was loaded: all of it, or the named part.
 sub _standing ($self, @names) {
@@ -314,6 +344,10 @@ The hash of keys and values, to read and change at will.
 
 The current id. It is a secret.
 
+=item client
+
+The L<Starch::Client> that it came from, for a call with no session.
+
 =item is_degraded
 
 True if the store could not be reached and a plugin swallowed the error. Nothing will be saved.
@@ -327,6 +361,11 @@ A hash of C<stored>, C<replaced>, C<created>, C<modified>, C<expires> (a duratio
 Sends the changed keys, and returns C<saved>, C<unchanged>, C<gone> or C<degraded>. With no change there is no request,
 unless C<renew> is set. With C<expect>, nothing is written unless each key has that value in the store: the session is
 then reloaded, and the error C<is_conflict>.
+
+=item load(form => $form)
+
+Reads the store, unless that has been done. C<::Param> looks for the id in the form too, which is URL-encoded text or a
+hash of fields.
 
 =item reload
 

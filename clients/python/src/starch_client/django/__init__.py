@@ -4,9 +4,9 @@
 """
 
 from . import _middleware
-from ._store import SessionStore, warn_of_unused_settings
+from ._store import SessionStore, get_client, warn_of_unused_settings
 
-__all__ = ["SessionStore"]
+__all__ = ["SessionStore", "get_client"]
 
 _middleware.install()
 warn_of_unused_settings()

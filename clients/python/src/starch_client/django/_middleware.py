@@ -9,6 +9,7 @@ from typing import Any
 
 from django.conf import settings
 from django.contrib.sessions.middleware import SessionMiddleware
+from django.core.handlers.asgi import ASGIRequest
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.utils.cache import patch_vary_headers
 from django.utils.http import http_date
@@ -20,13 +21,20 @@ from .._errors import StarchError
 from .._failure import report
 from .._monitor import is_plain_http
 from .._state import Cookie, Standing, State
+from .._visitor import Visitor
 from ._store import SessionStore
 
 
 def install() -> None:
-    """Wraps the middleware's `process_response`, and gives it a `process_exception`."""
+    """Wraps the middleware's `process_request` and `process_response`, and gives it a `process_exception`."""
     middleware: Any = SessionMiddleware
-    original = middleware.process_response
+    open_session, original = middleware.process_request, middleware.process_response
+
+    def process_request(self: SessionMiddleware, request: HttpRequest) -> Any:
+        response = open_session(self, request)
+        if isinstance(store := getattr(request, "session", None), SessionStore):
+            store._visitor = _visitor_of(request)
+        return response
 
     def process_response(self: SessionMiddleware, request: HttpRequest, response: HttpResponseBase) -> Any:
         store = getattr(request, "session", None)
@@ -34,9 +42,16 @@ def install() -> None:
             return original(self, request, response)
         return _respond(store, request, response, lambda response: original(self, request, response))
 
-    middleware.process_response = process_response
+    middleware.process_request, middleware.process_response = process_request, process_response
     if not hasattr(middleware, "process_exception"):
         middleware.process_exception = _process_exception
+
+
+def _visitor_of(request: HttpRequest) -> Visitor:
+    if isinstance(request, ASGIRequest):
+        return Visitor.of_asgi(request.scope)
+    # Django has decoded the path in META, which WSGI keeps as bytes.
+    return Visitor.of_wsgi({**request.META, "SCRIPT_NAME": "", "PATH_INFO": request.path.encode().decode("latin-1")})
 
 
 def _process_exception(_: SessionMiddleware, request: HttpRequest, error: Exception) -> HttpResponse | None:
@@ -56,6 +71,11 @@ def _respond(
 ) -> HttpResponseBase:
     if store._failure:  # One that another middleware met has become a 500 by now.
         return _answer(store._failure) if response.status_code == 500 else response
+    if refusal := store._visitor and store._visitor.refusal:
+        response = _answer(refusal) if response.status_code == 500 else response
+        # Nothing more is saved, unless the visitor needs the cookie of an earlier save.
+        if refusal._is_answered and (store._opened is None or store._opened._state.cookie is Cookie.LEAVE):
+            return response
     if _is_mere_renewal(store) and invites_shared_cache(list(response.items())):
         if store.accessed:
             patch_vary_headers(response, ["Cookie"])

@@ -18,6 +18,7 @@ from .._client import Client
 from .._errors import ConflictError, StarchError
 from .._session import Session
 from .._state import Standing, State
+from .._visitor import Visitor
 from ._values import dialect_of
 
 
@@ -32,6 +33,8 @@ class SessionStore(SessionBase):
         #: The session that `_session_cache` came from, which knows what has changed since.
         self._opened: Session | None = None
         self._last_loaded: Session | None = None
+        #: The request that it serves, if the middleware made it.
+        self._visitor: Visitor | None = None
         #: Why the last load failed, if it did.
         self._failure: StarchError | None = None
 
@@ -138,12 +141,10 @@ class SessionStore(SessionBase):
             old.clear_expired()
 
     def _blank(self) -> Session:
-        client = getattr(settings, "STARCH_CLIENT", None) or dropin.default_client(Client)
-        if not isinstance(client, Client):
-            raise ImproperlyConfigured("STARCH_CLIENT must be a starch_client.Client")
-        state = State(client._monitor, dialect=dialect_of(self))
+        client = get_client()
+        state = State(client._monitor, self._visitor, dialect_of(self))
         state.presumed_new = True
-        return Session(client._transport, state)
+        return Session(client, state)
 
     def _open(self, key: str | None) -> Session:
         session, old = self._blank(), _old_store()
@@ -176,6 +177,14 @@ class SessionStore(SessionBase):
         else:
             session.create()
         self._session_key = session.id
+
+
+def get_client() -> Client:
+    """The engine's client, for a call with no session."""
+    client = getattr(settings, "STARCH_CLIENT", None) or dropin.default_client(Client)
+    if not isinstance(client, Client):
+        raise ImproperlyConfigured("STARCH_CLIENT must be a starch_client.Client")
+    return client
 
 
 def warn_of_unused_settings() -> None:

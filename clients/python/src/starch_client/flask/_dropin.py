@@ -18,15 +18,17 @@ from .. import _dropin as dropin
 from .. import _operations as operations
 from .._caching import Headers, invites_shared_cache
 from .._client import Client
-from .._errors import StarchError
+from .._errors import RefusalError, StarchError
 from .._monitor import is_plain_http
 from .._session import Session as CoreSession
 from .._state import Cookie, Standing, State
+from .._visitor import Visitor
 from . import _takeover as takeover
 from ._dicts import FlaskDict, FlaskSessionDict, UnavailableDict
 from ._interface import Interface, Opened, Outage
 from ._values import FlaskDialect, flask_session_serializer
 
+_REFUSAL = "starch.refusal"
 _TYPES = ("redis", "memcached", "filesystem", "cachelib", "mongodb", "sqlalchemy", "dynamodb")
 _HONOURED_OPTIONS = ("SESSION_PERMANENT", "SESSION_USE_SIGNER", "SESSION_ID_LENGTH")
 #: How the options start that only configure Flask-Session's store.
@@ -75,6 +77,14 @@ class _DropIn(Interface):
         self._takes_over = takes_over
         self._signed = signed
 
+    @property
+    def client(self) -> Client:
+        return self._client or dropin.default_client(Client)
+
+    def install(self, app: Flask) -> None:
+        super().install(app)
+        app.before_request_funcs.setdefault(None, []).insert(0, _raise_refusal)
+
     @abstractmethod
     def _signer(self, app: Flask) -> Signer: ...
 
@@ -84,13 +94,16 @@ class _DropIn(Interface):
     def open_session(self, app: Flask, request: Request) -> FlaskDict | None:
         if self._signed and not app.secret_key:
             return None
-        cookie, session = request.cookies.get(self.get_cookie_name(app)), self._blank(self._dict)
+        cookie, visitor = request.cookies.get(self.get_cookie_name(app)), Visitor.of_wsgi(request.environ)
+        session = self._blank(self._dict, visitor)
         find_old = functools.partial(self._find_old, app, request) if cookie and self._takes_over else None
         try:
             session.starch._run(dropin.open_session(session.starch._state, self._id_in(app, cookie), find_old))
         except StarchError as error:
-            state, session = session.starch._state, self._blank(UnavailableDict)
-            session.starch._state.visit, session._outage.pending = state.visit, error
+            state, session = session.starch._state, self._blank(UnavailableDict, visitor)
+            session.starch._state.named_id, session._outage.pending = state.named_id, error
+            if isinstance(error, RefusalError):
+                request.environ[_REFUSAL] = error
         return session
 
     def save(self, app: Flask, session: Opened, status: int, headers: Headers) -> bool:
@@ -106,10 +119,10 @@ class _DropIn(Interface):
     def response_headers(self, app: Flask, session: Opened, own: Headers) -> Headers:
         return dropin.with_cookie(own, self._cookie(app, session), session.accessed)
 
-    def _blank(self, kind: type[FlaskDict]) -> FlaskDict:
-        client, session = self._client or dropin.default_client(Client), kind()
-        state = State(client._monitor, dialect=self._dialect)
-        state.data, session.starch, session._outage = session, CoreSession(client._transport, state), Outage()
+    def _blank(self, kind: type[FlaskDict], visitor: Visitor) -> FlaskDict:
+        client, session = self.client, kind()
+        state = State(client._monitor, visitor, self._dialect)
+        state.data, session.starch, session._outage = session, CoreSession(client, state), Outage()
         return session
 
     def _id_in(self, app: Flask, cookie: str | None) -> str | None:
@@ -217,6 +230,12 @@ class _LikeFlaskSession(_DropIn):
 
     def _find_old(self, app: Flask, request: Request) -> dropin.OldSession | None:
         return takeover.from_flask_session(self._old, app, request)
+
+
+def _raise_refusal() -> None:
+    """Keeps a request whose load was refused from its view, even one that does not use the session."""
+    if refusal := request.environ.get(_REFUSAL):
+        raise refusal
 
 
 def _options_set(app: Flask, starts: tuple[str, ...]) -> str:

@@ -9,6 +9,7 @@ from flask.sessions import SessionInterface, SessionMixin
 
 from .. import _operations as operations
 from .._caching import Headers
+from .._client import Client
 from .._dialect import Dialect, Snapshot
 from .._errors import StarchError
 from .._failure import report
@@ -78,6 +79,11 @@ class Interface(SessionInterface, ABC):
         app.session_interface = self
         app.register_error_handler(StarchError, _answer)
 
+    @property
+    @abstractmethod
+    def client(self) -> Client:
+        """The app's client, for a call with no session."""
+
     @abstractmethod
     def save(self, app: Flask, session: Opened, status: int, headers: Headers) -> bool:
         """Saves before this response leaves. Returns False if such a response drops the changes instead."""
@@ -88,10 +94,13 @@ class Interface(SessionInterface, ABC):
 
     def save_session(self, app: Flask, session: SessionMixin, response: Response) -> None:
         opened = cast(Opened, session)
-        core, outage, headers = opened._core, opened._outage, response.headers.to_wsgi_list()
+        core, outage = opened._core, opened._outage
+        headers = own = response.headers.to_wsgi_list()
         try:
+            if (refusal := core._state.refusal) and response.status_code == 500:
+                raise refusal
             if not outage.error:
-                if self.save(app, opened, response.status_code, headers):
+                if not (refusal and refusal._is_answered) and self.save(app, opened, response.status_code, headers):
                     response.call_on_close(lambda: core._run(operations.save_late(core._state)))
             elif response.status_code == 500 or (outage.hidden and response.status_code < 500):
                 raise outage.error
@@ -99,8 +108,12 @@ class Interface(SessionInterface, ABC):
             if close := getattr(response.response, "close", None):
                 close()
             response.status_code, headers, response.data = report(error)
-        response.headers.clear()
-        response.headers.extend(self.response_headers(app, opened, headers))
+            own = response.headers.to_wsgi_list()
+        if (final := self.response_headers(app, opened, headers))[: len(own)] != own:
+            response.headers.clear()
+            own = []
+        for name, value in final[len(own) :]:
+            response.headers.add(name, value)
         core._state.respond()
 
 

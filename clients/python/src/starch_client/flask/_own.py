@@ -13,7 +13,7 @@ from .._client import Client
 from .._errors import StarchError
 from .._session import Session
 from .._state import State
-from .._wsgi import state_of
+from .._visitor import Visitor
 from ._interface import FlaskLogin, Interface, Opened, Outage
 
 
@@ -32,6 +32,8 @@ class _InTemplate(LocalProxy):  # type: ignore[type-arg]
     def __getattr__(self, name: str) -> Any:
         if hasattr(Session, name) and not hasattr(dict, name) and name in current_session:
             return current_session[name]
+        if name in ("client", "load"):  # Likely names for a key, which must be undefined while it is absent.
+            raise AttributeError(name)
         return getattr(current_session, name)
 
 
@@ -59,8 +61,12 @@ class _OwnInterface(Interface):
         self._renew = renew
         self._dialect = dialect
 
+    @property
+    def client(self) -> Client:
+        return self._client
+
     def open_session(self, app: Flask, request: Request) -> Opened:
-        session = _FlaskSession(self._client._transport, state_of(request.environ, self._client))
+        session = _FlaskSession(self._client, self._client._state_of(Visitor.of_wsgi(request.environ)))
         session._state.dialect, session._outage = self._dialect, Outage()
         return session
 

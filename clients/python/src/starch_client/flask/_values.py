@@ -9,6 +9,7 @@ from flask.json.tag import JSONTag, TaggedJSONSerializer
 
 from .._dialect import Life
 from .._dropin import LibraryDialect
+from .._values import dumps
 from ._interface import FlaskLogin
 
 
@@ -35,6 +36,13 @@ class FlaskDialect(FlaskLogin, LibraryDialect):
             return self._untag(super().decode(stored))
         except (TypeError, AttributeError, ValueError, StopIteration):
             raise ValueError("it has a tag that Flask's serializer cannot read") from None
+
+    def is_verbatim(self, text: str) -> bool:
+        if "{" not in text:
+            return True
+        # An app's own tag may be any key.
+        own_tags = [tag for tag in self._serializer.tags if not tag.startswith(" ")]
+        return super().is_verbatim(text) and not any(f"{{{dumps(tag)}:" in text for tag in own_tags)
 
     def life(self, data: dict[str, Any]) -> Life:
         seconds = int(self._app.permanent_session_lifetime.total_seconds())

@@ -14,6 +14,7 @@ use Starch::Client;
 use Starch::Client::Catalyst::OldStore;
 use Starch::Client::Catalyst::Options;
 use Starch::Client::Catalyst::Visit;
+use Starch::Client::Visitor;
 
 # The client and the old store of each app.
 my %apps;
@@ -26,6 +27,7 @@ sub _build_starch_visit ($c) {
     my $log = $c->log;
     return Starch::Client::Catalyst::Visit->new(
         $c->_starch_app->%*,
+        visitor  => ref $c && $c->request->env ? Starch::Client::Visitor->of_psgi($c->request->env) : undef,
         duration => $c->_session_plugin_config->{expires},
         log      => sub ($line) { $log->warn($line) },
     );
@@ -189,15 +191,15 @@ sub finalize_session ($c, @args) {
 
 sub _starch_respond_with ($c, $error) {
     my $response = $c->response;
-    my ($status, $body) =
-        $error isa Starch::Client::Error ? ($error->status, $error->public_message) : (500, "Internal Server Error\n");
+    my ($status, $headers, $body) = Starch::Client::Error->_response_for($error)->@*;
+    my $is_refusal     = $error isa Starch::Client::Refusal;
     my $has_error_page = $response->status >= 500;
     $response->status($status);
-    $c->log->error("$error" =~ s/\n\z//r) if !grep { $_ eq $error } $c->error->@*;
-    return if $has_error_page;
+    $c->log->error("$error" =~ s/\n\z//r) if !$is_refusal && !grep { $_ eq $error } $c->error->@*;
+    return if $has_error_page && !$is_refusal;
     $response->headers->clear;
-    $response->content_type('text/plain; charset=utf-8');
-    $response->body($body);
+    $response->headers->header(@$headers);
+    $response->body(@$body);
 }
 
 __PACKAGE__->meta->make_immutable;

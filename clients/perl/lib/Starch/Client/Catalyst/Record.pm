@@ -19,8 +19,8 @@ my @BOOKKEEPING = qw(__created __address __user_agent);
 # Loads the session of `id`, or starts one. `duration` is the app's `expires`.
 sub new ($class, %args) {
     my $values  = Starch::Client::Catalyst::Values->new;
-    my $visit   = { headers => [], defined $args{id} ? (id => $args{id}) : () };
-    my $session = Starch::Client::Session->_new($args{client}, $visit, $values)->_log_to($args{log})->_load($CALL);
+    my %origin  = (visitor => $args{visitor}, named_id => $args{id}, changes => $values);
+    my $session = Starch::Client::Session->_new($args{client}, %origin)->_log_to($args{log})->_load($CALL);
     my %times   = (duration => $args{duration}, opened => time, deadlines => {});
     return bless { session => $session, values => $values, %times }, $class;
 }

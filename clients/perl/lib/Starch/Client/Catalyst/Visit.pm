@@ -12,7 +12,7 @@ use Starch::Client::Catalyst::Record;
 sub new ($class, %app) { bless { %app, phase => 'handling' }, $class }
 
 sub open_record ($self, $id) {
-    return Starch::Client::Catalyst::Record->new($self->%{qw(client log duration)}, id => $id);
+    return Starch::Client::Catalyst::Record->new($self->%{qw(client visitor log duration)}, id => $id);
 }
 
 # The visitor's record. If the service fails, a handler gets the error, and the rest of the request gets no record.
@@ -65,8 +65,19 @@ sub save ($self, $c) {
     my $record   = $self->record($c);
     my $is_login = $self->{has}{new_id} || $self->{has}{login};
     my $outcome  = $record->save($c->sessionid, $is_login);
+    # The service changes the id by itself when a save logs a user in or out.
+    $self->_follow_id($c) if $record->session->_is_stored && $record->session->id ne $c->sessionid;
     $self->{known_id} = $record->session->id;
     return $outcome;
+}
+
+# Gives Catalyst and its cookie the id that the session has now, and returns that.
+sub _follow_id ($self, $c) {
+    my $id = $self->{record}->session->id;
+    $c->_sessionid($id);
+    $c->reset_session_expires;
+    $c->set_session_id($id);
+    return $id;
 }
 
 # Brings Catalyst up to date before it makes the cookie.
@@ -78,11 +89,7 @@ sub begin_response ($self, $c) {
 
     # The app may have used the Starch session itself.
     return $c->delete_session('deleted through starch_session') if ($session->_ended // '') eq 'deleted';
-    if ($session->_is_stored && $session->id ne $self->{known_id}) {
-        $c->_sessionid($id = $session->id);
-        $c->reset_session_expires;
-        $c->set_session_id($id);
-    }
+    $id = $self->_follow_id($c) if $session->_is_stored && $session->id ne $self->{known_id};
 
     my $user = _user_of($record);
     return if !defined $self->{user} || $self->{has}{new_expiry};
@@ -116,7 +123,7 @@ sub finish_response ($self, $c, $cookie_name) {
 
 # The error that the visitor must be told of. A page that never used the session is served even if its renewal fails.
 sub failure ($self) {
-    return $self->{error} || undef if $self->{is_used};
+    return $self->{error} || undef if $self->{is_used} || $self->{error} isa Starch::Client::Refusal;
     $self->{log}->('the session was not renewed: ' . $self->{error} =~ s/\n\z//r) if $self->{error};
     return;
 }
@@ -125,8 +132,7 @@ sub save_late ($self, $c) {
     my $record = $self->{record};
     return if !$record || $self->{error} || !$c->sessionid;
     return $record->session->_save_late if !$record->is_under($c->sessionid) || !$record->has_news($c->sessionid);
-    local $@;
-    eval { $self->save($c) } // $record->session->_lose('the response had begun, and the save failed: ' . $@ =~ s/\n\z//r);
+    return $record->session->_save_late_by(sub () { $self->save($c) });
 }
 
 # Says whether the cookie that Catalyst has made may go out.

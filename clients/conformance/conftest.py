@@ -108,7 +108,13 @@ def renewing_app(shared_renewing_app, relay):
     return shared_renewing_app
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def start_app(framework):
     """Starts an app with its own STARCH_URL, RENEW, COOKIE_ONLY, LAZY or TIMEOUT. Use it in a `with`."""
+    return lambda **env: App(framework, **env)
+
+
+@pytest.fixture(scope="session")
+def start_shared_app(framework):
+    """The same, for a fixture that outlasts a test."""
     return lambda **env: App(framework, **env)

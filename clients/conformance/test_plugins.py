@@ -16,8 +16,8 @@ def service(start_shared_service):
 
 
 @pytest.fixture(scope="module")
-def shown_app(start_app, shared_relay):
-    with start_app(STARCH_URL=shared_relay.url) as running:
+def shown_app(start_shared_app, shared_relay):
+    with start_shared_app(STARCH_URL=shared_relay.url) as running:
         yield running
 
 

@@ -55,7 +55,7 @@ pub struct MySql(Daemon);
 impl MySql {
     /// A server without TLS.
     pub fn start() -> Self {
-        Self::launch(false, "")
+        Self::launch(false, "--skip-log-bin")
     }
 
     /// A primary, and a replica of it that is `read_only`.
@@ -72,7 +72,7 @@ impl MySql {
         replica.sql(&mariadb_or_mysql(
             format!("CHANGE MASTER TO {source}; START REPLICA"),
             format!(
-                "CHANGE REPLICATION SOURCE TO {}, GET_SOURCE_PUBLIC_KEY = 1; START REPLICA",
+                "CHANGE REPLICATION SOURCE TO {}, SOURCE_SSL = 0, GET_SOURCE_PUBLIC_KEY = 1; START REPLICA",
                 source.replace("MASTER", "SOURCE")
             ),
         ));

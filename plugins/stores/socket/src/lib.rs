@@ -3,13 +3,12 @@
 //! This crate is internal to Starch. Any release may change it, so its dependants pin its exact version.
 
 mod address;
-mod any_certificate;
 mod certificates;
 mod options;
 mod parameters;
-mod self_signed;
 mod socket;
 mod tls;
+mod verifier;
 
 pub use address::Address;
 pub use certificates::{Certificates, Identity, TlsOptions};

@@ -2,18 +2,17 @@
 
 use std::sync::Arc;
 
-use rustls::client::{WantsClientCert, WebPkiServerVerifier};
+use rustls::client::WebPkiServerVerifier;
 use rustls::crypto::CryptoProvider;
 use rustls::pki_types::ServerName;
-use rustls::{ClientConfig, ConfigBuilder, RootCertStore, WantsVerifier};
+use rustls::{ClientConfig, RootCertStore};
 use starch_plugin_api::{Error, Result};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 
-use crate::any_certificate::AnyCertificate;
 use crate::certificates::{Certificates, Identity, unusable_key};
-use crate::self_signed::OrSelfSigned;
 use crate::socket::Socket;
+use crate::verifier::Verifier;
 
 /// The cryptography of every store.
 pub fn crypto_provider() -> CryptoProvider {
@@ -33,27 +32,25 @@ impl Certificates {
             return Err(Error::option("tls_ca_file", "found no certificate authority to trust"));
         }
         let usual = WebPkiServerVerifier::builder_with_provider(roots.into(), crypto_provider().into()).build()?;
-        let verifier = Arc::new(OrSelfSigned { usual, named: self.authorities });
-        identified(builder()?.dangerous().with_custom_certificate_verifier(verifier), self.identity)
+        self.client(Some(usual))
     }
 
     /// A client that encrypts, but takes any certificate.
     pub fn unverifying_client(self) -> Result<ClientConfig> {
-        let anyone = Arc::new(AnyCertificate(crypto_provider().signature_verification_algorithms));
-        identified(builder()?.dangerous().with_custom_certificate_verifier(anyone), self.identity)
+        self.client(None)
     }
-}
 
-fn builder() -> Result<ConfigBuilder<ClientConfig, WantsVerifier>> {
-    Ok(ClientConfig::builder_with_provider(crypto_provider().into()).with_safe_default_protocol_versions()?)
-}
-
-fn identified(
-    builder: ConfigBuilder<ClientConfig, WantsClientCert>,
-    identity: Option<Identity>,
-) -> Result<ClientConfig> {
-    let Some(Identity { chain, key, key_file, .. }) = identity else { return Ok(builder.with_no_client_auth()) };
-    builder.with_client_auth_cert(chain, key).map_err(|error| unusable_key(&key_file, error))
+    fn client(self, usual: Option<Arc<WebPkiServerVerifier>>) -> Result<ClientConfig> {
+        let provider = crypto_provider();
+        let verifier =
+            Verifier { usual, named: self.authorities, algorithms: provider.signature_verification_algorithms };
+        let builder = ClientConfig::builder_with_provider(provider.into()).with_safe_default_protocol_versions()?;
+        let builder = builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier));
+        let Some(Identity { chain, key, key_file, .. }) = self.identity else {
+            return Ok(builder.with_no_client_auth());
+        };
+        builder.with_client_auth_cert(chain, key).map_err(|error| unusable_key(&key_file, error))
+    }
 }
 
 /// The TLS settings of an [`Address`](crate::Address), which always verify the server. Cheap to clone.

@@ -1,24 +1,24 @@
-//! Trusts a server whose own certificate is in `tls_ca_file`.
-//!
-//! `openssl req -x509` marks a certificate as an authority's, and by default names no host in it. rustls refuses both
-//! in a server's certificate, though nobody else has the key to this very one.
+//! Decides whether a server's certificate will do.
 
 use std::sync::Arc;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{WebPkiServerVerifier, verify_server_name};
+use rustls::crypto::{self, WebPkiSupportedAlgorithms};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
 use rustls::{CertificateError, DigitallySignedStruct, Error, SignatureScheme};
 
 #[derive(Debug)]
-pub struct OrSelfSigned {
-    pub usual: Arc<WebPkiServerVerifier>,
-    /// The certificates of `tls_ca_file`.
+pub struct Verifier {
+    /// `None` takes any certificate, as the SQL databases' `prefer` and `require` modes do.
+    pub usual: Option<Arc<WebPkiServerVerifier>>,
+    /// The certificates of `tls_ca_file`, of which one may be the server's own.
     pub named: Vec<CertificateDer<'static>>,
+    pub algorithms: WebPkiSupportedAlgorithms,
 }
 
-impl ServerCertVerifier for OrSelfSigned {
+impl ServerCertVerifier for Verifier {
     fn verify_server_cert(
         &self,
         certificate: &CertificateDer<'_>,
@@ -28,8 +28,11 @@ impl ServerCertVerifier for OrSelfSigned {
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
         use CertificateError::{NotValidForNameContext, Other};
-        match self.usual.verify_server_cert(certificate, intermediates, host, ocsp, now) {
-            // A certificate that can be parsed has passed the check of its dates before it gets either of these.
+        let Some(usual) = &self.usual else { return Ok(ServerCertVerified::assertion()) };
+        match usual.verify_server_cert(certificate, intermediates, host, ocsp, now) {
+            // `openssl req -x509` marks a certificate as an authority's, and by default names no host in it. rustls
+            // refuses both, though nobody else has the key to this very one. It has checked the dates by then, if the
+            // certificate can be parsed at all.
             Err(Error::InvalidCertificate(Other(_) | NotValidForNameContext { .. }))
                 if self.named.iter().any(|named| named.as_ref() == certificate.as_ref()) => {}
             verdict => return verdict,
@@ -47,7 +50,7 @@ impl ServerCertVerifier for OrSelfSigned {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        self.usual.verify_tls12_signature(message, certificate, signature)
+        crypto::verify_tls12_signature(message, certificate, signature, &self.algorithms)
     }
 
     fn verify_tls13_signature(
@@ -56,10 +59,10 @@ impl ServerCertVerifier for OrSelfSigned {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        self.usual.verify_tls13_signature(message, certificate, signature)
+        crypto::verify_tls13_signature(message, certificate, signature, &self.algorithms)
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.usual.supported_verify_schemes()
+        self.algorithms.supported_schemes()
     }
 }

@@ -152,6 +152,7 @@ paths:
     get:
       operationId: health
       summary: Whether the process is alive. Does not call the store.
+      description: This route, /readyz and /metrics also answer HEAD and OPTIONS, with the same status.
       security: []
       responses:
         "200": { description: It is., content: { text/plain: { schema: { enum: ["ok\n"] } } } }

@@ -57,6 +57,9 @@ pub mod tower_sessions;
 
 pub use error::{Error, Result};
 pub use factory::builder::Builder;
+pub use factory::listing::LibraryInfo;
+pub use factory::reload::Reloadable;
+pub use loader::Family;
 pub use manager::{Manager, id::StateId};
 #[cfg(feature = "middleware")]
 pub use middleware::{rejection::Rejection, session::Session};

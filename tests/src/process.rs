@@ -38,6 +38,8 @@ pub enum Signal {
     Kill,
     /// Asks it to end.
     Term,
+    /// Asks it to reload.
+    Hup,
     /// Ctrl-C.
     Int,
     /// Ends a server without a checkpoint.

@@ -54,6 +54,14 @@ impl Sandbox {
         fs::write(self.path(name), contents).unwrap();
     }
 
+    /// Replaces `from`, which must be there, in the config.
+    #[track_caller]
+    pub fn edit(&self, from: &str, to: &str) {
+        let config = fs::read_to_string(self.path("starch.toml")).unwrap();
+        assert!(config.contains(from), "{from:?} is not in:\n{config}");
+        self.write("starch.toml", config.replace(from, to));
+    }
+
     /// The `starch` binary, to run in the folder.
     pub fn command(&self) -> Command {
         self.command_of(&build_dir().join("starch"))
@@ -64,6 +72,9 @@ impl Sandbox {
         let mut command = Command::new(program);
         command.current_dir(self.0.path()).env("STARCH_PLUGINS_DIR", self.path("plugins"));
         command.env_remove("RUST_LOG").env("RUST_BACKTRACE", "0").env("AWS_EC2_METADATA_DISABLED", "true");
+        for variable in ["STARCH_CONFIG_FILE", "STARCH_STORE", "STARCH_LISTEN", "STARCH_TOKEN"] {
+            command.env_remove(variable);
+        }
         command
     }
 

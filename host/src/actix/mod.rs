@@ -17,19 +17,20 @@ use crate::manager::Manager;
 use crate::middleware::ending::MAX_REWRITTEN_BYTES;
 use crate::middleware::rejection::Rejection;
 use crate::middleware::session::Session;
+use crate::middleware::source::Source;
 use parts::outbound;
 
 impl Manager {
     /// The middleware for actix-web's `App::wrap`. It gives handlers a [`Session`], and saves it before the response
     /// leaves.
     pub fn middleware(&self) -> SessionMiddleware {
-        SessionMiddleware(self.clone())
+        SessionMiddleware(Source::Fixed(self.clone()))
     }
 }
 
 /// See [`Manager::middleware`].
 #[derive(Clone, Debug)]
-pub struct SessionMiddleware(Manager);
+pub struct SessionMiddleware(pub(crate) Source);
 
 impl<S, B> Transform<S, ServiceRequest> for SessionMiddleware
 where
@@ -43,14 +44,14 @@ where
     type Future = Ready<Result<SessionService<S>, ()>>;
 
     fn new_transform(&self, inner: S) -> Self::Future {
-        ready(Ok(SessionService { manager: self.0.clone(), inner: Rc::new(inner) }))
+        ready(Ok(SessionService { source: self.0.clone(), inner: Rc::new(inner) }))
     }
 }
 
 /// A service within a [`SessionMiddleware`].
 #[derive(Debug)]
 pub struct SessionService<S> {
-    manager: Manager,
+    source: Source,
     inner: Rc<S>,
 }
 
@@ -67,7 +68,7 @@ where
 
     fn call(&self, mut request: ServiceRequest) -> Self::Future {
         let span = tracing::debug_span!("request", method = %request.method());
-        let manager = self.manager.clone();
+        let manager = self.source.manager(&mut None).clone();
         let inner = self.inner.clone();
         let answer = async move {
             let session = match parts::start(&manager, &mut request).await {

@@ -3,6 +3,7 @@
 mod call;
 mod check;
 mod config;
+mod log;
 mod migrate;
 mod new;
 mod output;
@@ -21,29 +22,33 @@ use tracing::Level;
 
 use crate::error::Result;
 use config::ConfigFile;
+use log::LogFormat;
 pub use plugins::own_options;
 
 /// A session runtime that loads its store and plugins from shared libraries.
 #[derive(Parser)]
 #[command(name = "starch", version)]
 struct Cli {
-    /// The config [default: ./starch.toml, or without it an in-memory store and a cookie]
+    /// The config, in TOML or JSON [default: $STARCH_CONFIG_FILE, or ./starch.toml, or $STARCH_STORE, $STARCH_LISTEN and $STARCH_TOKEN]
     #[arg(short, long, global = true, value_name = "FILE")]
     config: Option<PathBuf>,
+    /// How to write the log on stderr
+    #[arg(long, global = true, value_name = "FORMAT", default_value = "text")]
+    log_format: LogFormat,
     #[command(subcommand)]
     command: Command,
 }
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run the HTTP service
-    Serve {
-        /// HOST:PORT or unix:PATH [default: the config's, or 127.0.0.1:5000]
-        #[arg(long, value_name = "ADDR")]
-        listen: Option<String>,
+    /// Run the HTTP service; SIGHUP reloads its config and libraries
+    Serve(serve::Args),
+    /// Load the config, try a record in each store, and print what was composed
+    Check {
+        /// Only read from the stores
+        #[arg(long)]
+        read_only: bool,
     },
-    /// Load the config, reach the stores, and print what was composed
-    Check,
     /// List the available stores and plugins, or describe one
     Plugins {
         /// Show this one's options and methods
@@ -81,21 +86,21 @@ pub fn command() -> clap::Command {
 /// Runs the command in the process's arguments.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    output::start_logging(if matches!(cli.command, Command::Serve { .. }) { Level::INFO } else { Level::WARN });
+    cli.log_format.start(if matches!(cli.command, Command::Serve(_)) { Level::INFO } else { Level::WARN });
     // The work of stores and plugins runs on their own threads, so only the service needs a runtime.
-    match pollster::block_on(run(cli.command, ConfigFile(cli.config))) {
+    match pollster::block_on(run(cli.command, ConfigFile::Own(cli.config), cli.log_format)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("error: {error}");
+            cli.log_format.say(Level::ERROR, error);
             ExitCode::FAILURE
         }
     }
 }
 
-async fn run(command: Command, config: ConfigFile) -> Result<()> {
+async fn run(command: Command, config: ConfigFile, log: LogFormat) -> Result<()> {
     match command {
-        Command::Serve { listen } => serve::run(&config, listen).await,
-        Command::Check => check::run(&config).await,
+        Command::Serve(args) => serve::run(&config, args, log),
+        Command::Check { read_only } => check::run(&config, read_only).await,
         Command::Plugins { name, json } => plugins::run(&config, name.as_deref(), json).await,
         Command::New(args) => new::run(args),
         Command::Test => test::run(&config).await,
@@ -103,6 +108,6 @@ async fn run(command: Command, config: ConfigFile) -> Result<()> {
         Command::Call(args) => call::run(&config.builder().build().await?, args).await,
         Command::Password => password::run(),
         Command::Reap => reap::run(&config).await,
-        Command::Migrate { to } => migrate::run(&config, &ConfigFile(Some(to))).await,
+        Command::Migrate { to } => migrate::run(&config, &ConfigFile::Other(to)).await,
     }
 }

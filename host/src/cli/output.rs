@@ -1,15 +1,10 @@
-//! Results, logs and progress.
+//! Results and progress.
 
 use std::fmt::Display;
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use tracing::Level;
-use tracing_subscriber::filter::Targets;
-use tracing_subscriber::fmt::format::FmtSpan;
-use tracing_subscriber::layer::SubscriberExt;
-use tracing_subscriber::util::SubscriberInitExt;
 
 use crate::error::{Error, Result};
 
@@ -33,24 +28,6 @@ pub fn offer(line: impl Display) -> Result<bool> {
 /// The noun that goes with `count`.
 pub fn states(count: u64) -> &'static str {
     if count == 1 { "state" } else { "states" }
-}
-
-/// Logs to stderr from `level` up, or as `RUST_LOG` says.
-pub fn start_logging(level: Level) {
-    let wanted = std::env::var("RUST_LOG")
-        .ok()
-        .filter(|wanted| !wanted.trim().is_empty())
-        .map(|wanted| wanted.parse::<Targets>());
-    let filter = wanted.transpose().unwrap_or_else(|error| {
-        eprintln!("ignoring RUST_LOG: {error}");
-        None
-    });
-    let lines = tracing_subscriber::fmt::layer().with_writer(io::stderr).with_target(false).log_internal_errors(false);
-    let lines = lines.with_span_events(FmtSpan::CLOSE);
-    tracing_subscriber::registry()
-        .with(filter.unwrap_or_else(|| Targets::new().with_default(level)))
-        .with(lines)
-        .init();
 }
 
 /// A running count on stderr, if that is a terminal. No store can tell the total beforehand.

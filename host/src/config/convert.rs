@@ -5,6 +5,25 @@ use std::path::Path;
 use serde_json::{Number, Value};
 use starch_plugin_api::OptionKind;
 
+use super::address::full_path;
+
+/// Each is 1024 times the one before.
+const SIZE_UNITS: [&str; 5] = ["", "k", "m", "g", "t"];
+
+/// Whether the option at `path` counts bytes, which its name says.
+pub fn is_size(kind: &OptionKind, path: &str) -> bool {
+    matches!(kind, OptionKind::Integer(..)) && path.ends_with("bytes")
+}
+
+/// Text such as `"1.5 MB"` as a number of bytes.
+pub fn size(value: &Value) -> Option<Value> {
+    let typed = value.as_str()?.trim().to_lowercase();
+    let (amount, unit) = typed.split_at(typed.find(char::is_alphabetic)?);
+    let is_unit = |prefix: &&str| unit.strip_prefix(prefix).is_some_and(|rest| matches!(rest, "" | "b" | "ib"));
+    let power = SIZE_UNITS.iter().position(is_unit)?;
+    whole((number(&amount.into())? * 1024f64.powi(power as i32)).floor()).map(Value::from)
+}
+
 /// `value` in the form of `kind`, or `None` if it is not one. Paths start at `dir`.
 pub fn scalar(kind: &OptionKind, value: &Value, dir: &Path) -> Option<Value> {
     match kind {
@@ -68,17 +87,12 @@ fn integer(value: &Value) -> Option<i64> {
     text(value).and_then(|text| text.trim().parse().ok()).or_else(|| whole(number(value)?))
 }
 
-fn seconds(value: &Value) -> Option<f64> {
+pub fn seconds(value: &Value) -> Option<f64> {
     // In lower case, or "30M" would be months.
     let with_unit = || humantime::parse_duration(&value.as_str()?.trim().to_lowercase()).ok();
     number(value).or_else(|| Some(with_unit()?.as_secs_f64())).filter(|seconds| (0.0..1e12).contains(seconds))
 }
 
 fn path(typed: &str, dir: &Path) -> Option<String> {
-    let full = match typed.strip_prefix("~/") {
-        Some(rest) => std::env::home_dir()?.join(rest),
-        None if typed.is_empty() => return None,
-        None => dir.join(typed),
-    };
-    full.components().collect::<std::path::PathBuf>().into_os_string().into_string().ok()
+    full_path(typed, dir)?.components().collect::<std::path::PathBuf>().into_os_string().into_string().ok()
 }

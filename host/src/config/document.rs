@@ -8,21 +8,30 @@ use serde_json::{Number, Value};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::{child, json};
 use crate::error::{Error, Result};
 
+#[derive(Clone)]
 pub struct Document {
     pub root: Value,
     /// Where relative paths start.
     pub dir: PathBuf,
-    pub notice: Option<String>,
+    pub notices: Vec<String>,
+    pub(super) origin: Origin,
+    /// The environment variables that it was made of, each with the path of its key.
+    pub(super) variables: Vec<(&'static str, &'static str)>,
     name: String,
     /// By key path, such as `store.outer.servers[0]`.
     lines: HashMap<String, usize>,
 }
 
-/// The path of `key` in the table at `parent`.
-pub fn child(parent: &str, key: &str) -> String {
-    if parent.is_empty() { key.to_owned() } else { format!("{parent}.{key}") }
+/// Where a config can be read again.
+#[derive(Clone)]
+pub(super) enum Origin {
+    Program,
+    /// An absolute path, since the program may change its folder.
+    File(PathBuf),
+    Variables,
 }
 
 /// Text from a proxy as the table or list that it spells in JSON or TOML.
@@ -34,16 +43,43 @@ pub fn parse_structure(text: &str) -> Option<Value> {
 impl Document {
     pub fn from_value(root: Value) -> Self {
         let dir = std::env::current_dir().unwrap_or_default();
-        Self { root, dir, notice: None, name: String::new(), lines: HashMap::new() }
+        let (notices, variables) = Default::default();
+        Self { root, dir, notices, origin: Origin::Program, variables, name: String::new(), lines: HashMap::new() }
     }
 
     pub fn from_file(path: &Path) -> Result<Self> {
-        let (text, notice) = super::text::read_text(path).map_err(|error| {
+        Self::read(std::path::absolute(path).unwrap_or_else(|_| path.to_owned()), &path.display().to_string())
+    }
+
+    /// What its file holds now, if it has one.
+    pub(super) fn read_again(&self) -> Result<Self> {
+        match &self.origin {
+            Origin::File(path) => Self::read(path.clone(), &self.name),
+            _ => Ok(self.clone()),
+        }
+    }
+
+    fn read(path: PathBuf, name: &str) -> Result<Self> {
+        let (text, notice) = super::text::read_text(&path).map_err(|error| {
             let remedy = if error.kind() == ErrorKind::NotFound { "\n  create it, or give another path" } else { "" };
-            Error::Config(format!("cannot read the config file {}: {error}{remedy}", path.display()))
+            Error::Config(format!("cannot read the config file {name}: {error}{remedy}"))
         })?;
-        let dir = std::path::absolute(path).ok().and_then(|path| Some(path.parent()?.to_owned())).unwrap_or_default();
-        Ok(Self { dir, notice, ..Self::from_toml(&text, &path.display().to_string())? })
+        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        let document = match Self::from_toml(&text, name) {
+            Ok(document) => document,
+            Err(_) if extension == "json" || is_json(&text) => {
+                let (root, lines) = json::parse(&text, name)?;
+                Self { name: name.to_owned(), lines, ..Self::from_value(root) }
+            }
+            Err(_) if matches!(&*extension, "yaml" | "yml") => {
+                return Err(Error::Config(format!(
+                    "cannot read {name}: a config is TOML or JSON, not YAML\n  convert it"
+                )));
+            }
+            Err(error) => return Err(error),
+        };
+        let dir = path.parent().map(Path::to_owned).unwrap_or_default();
+        Ok(Self { dir, notices: notice.into_iter().collect(), origin: Origin::File(path), ..document })
     }
 
     pub fn from_toml(text: &str, name: &str) -> Result<Self> {
@@ -61,6 +97,22 @@ impl Document {
         Ok(Self { name: name.to_owned(), lines: reader.lines, ..Self::from_value(root) })
     }
 
+    /// Each text that was written in it, with its path.
+    pub fn texts(&self) -> Vec<(String, &str)> {
+        let (mut texts, mut pending) = (Vec::new(), vec![(String::new(), &self.root)]);
+        while let Some((path, value)) = pending.pop() {
+            match value {
+                Value::String(text) => texts.push((path, text.as_str())),
+                Value::Array(items) => {
+                    pending.extend(items.iter().enumerate().map(|(index, item)| (format!("{path}[{index}]"), item)));
+                }
+                Value::Object(table) => pending.extend(table.iter().map(|(key, item)| (child(&path, key), item))),
+                _ => {}
+            }
+        }
+        texts
+    }
+
     /// Whether the key at `path` was written in the file.
     pub fn has(&self, path: &str) -> bool {
         self.lines.contains_key(path)
@@ -72,6 +124,9 @@ impl Document {
             if let Some(line) = self.lines.get(path) {
                 return format!(" ({}, line {line})", self.name);
             }
+            if let Some((variable, _)) = self.variables.iter().find(|(_, key)| *key == path) {
+                return format!(" (from {variable})");
+            }
             match path.rfind(['.', '[']) {
                 Some(end) => path = &path[..end],
                 None if self.name.is_empty() => return String::new(),
@@ -79,6 +134,10 @@ impl Document {
             }
         }
     }
+}
+
+fn is_json(text: &str) -> bool {
+    serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok()
 }
 
 fn without_comment_lines(text: &str) -> String {

@@ -19,7 +19,9 @@ impl Secrets {
                 let mut secrets = self.0.write().unwrap_or_else(PoisonError::into_inner);
                 let parts = [Some(text.as_str()), url_password(text)].into_iter().flatten();
                 secrets.extend(parts.filter(|part| part.len() >= MIN_LENGTH).map(str::to_owned));
-                secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
+                secrets.sort_by(|one, other| other.len().cmp(&one.len()).then(one.cmp(other)));
+                // Each reload adds them again.
+                secrets.dedup();
             }
             Value::Array(items) => items.iter().for_each(|item| self.add(item)),
             Value::Object(table) => table.values().for_each(|item| self.add(item)),

@@ -132,11 +132,11 @@ pub struct StoreOptions {
 #[derive(Clone, Deserialize, Options)]
 #[cfg_attr(not(feature = "service"), allow(dead_code))]
 pub struct ServiceOptions {
-    /// Where to listen: HOST:PORT or unix:PATH.
+    /// Where to listen: HOST:PORT, :PORT for every interface, or unix:PATH.
     #[option(default = "127.0.0.1:5000")]
     pub listen: String,
-    /// The bearer token that the POST routes require.
-    pub token: Option<Secret>,
+    /// The bearer token that callers must send. Of a list, any one will do.
+    pub token: Option<Secret<Vec<String>>>,
     /// Listen beyond loopback even without a token.
     #[serde(default)]
     pub allow_unauthenticated: bool,
@@ -153,11 +153,13 @@ pub struct ServiceOptions {
     #[option(default = 60)]
     pub reap_interval: Seconds,
     /// The number of threads. The default is one for each core.
-    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub workers: Option<NonZeroUsize>,
     /// Check the shape of each response, and answer 500 instead of a wrong one.
     #[serde(default)]
     pub validate_res: bool,
+    /// Log each request's route, status and duration.
+    #[serde(default)]
+    pub access_log: bool,
 }
 
 const STATE_KEY_OPTIONS: [&str; 5] =

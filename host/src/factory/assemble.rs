@@ -5,11 +5,13 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
-use starch_plugin_api::{Namespace, Options};
+use starch_plugin_api::{Namespace, Options, Secret};
 
+use super::kept::Kept;
 use super::services::Position;
 use super::stores::table_of;
 use super::{Additions, Factory, lock, typed};
+use crate::config::address::full_address;
 use crate::config::forwarding::Forwarding;
 use crate::config::{Document, ManagerOptions, StoreOptions};
 use crate::error::Result;
@@ -22,14 +24,18 @@ use crate::pipeline::parts::Part;
 
 impl Factory {
     /// Gets as far as knowing where libraries are.
-    pub(super) async fn start(document: Document, mut additions: Additions) -> Result<Arc<Self>> {
+    pub(super) async fn start(
+        document: Document,
+        additions: Arc<Additions>,
+        environment: Arc<Environment>,
+        earlier: Kept,
+    ) -> Result<Arc<Self>> {
         let loader = Loader::new(&additions.plugins_dirs, &additions.linked, additions.hints_open_libraries);
         let factory = Arc::new(Self {
-            environment: Arc::new(Environment {
-                clock: additions.clock.take(),
-                losses: std::mem::take(&mut additions.losses),
-                ..Environment::default()
-            }),
+            environment,
+            root: Arc::default(),
+            earlier,
+            made: Mutex::default(),
             top: Mutex::default(),
             loader: Mutex::new(Arc::new(loader)),
             plugins: OnceLock::new(),
@@ -37,7 +43,7 @@ impl Factory {
             instances: Mutex::default(),
             proxied: Mutex::default(),
             model_stores: Mutex::default(),
-            notices: Mutex::new(document.notice.iter().cloned().collect()),
+            notices: Mutex::new(document.notices.clone()),
             document,
             additions,
         });
@@ -59,6 +65,14 @@ impl Factory {
     }
 
     pub(super) async fn build(self: &Arc<Self>) -> Result<Manager> {
+        self.notice_unexpanded_variables();
+        let built = self.assemble().await;
+        // After a failure too, which one of them may explain.
+        self.log_notices();
+        built
+    }
+
+    async fn assemble(self: &Arc<Self>) -> Result<Manager> {
         let libraries = self.expand(&self.early_option::<Vec<String>>("plugins").await?)?;
         let libraries = self.plugins.get_or_init(|| libraries);
         let (options, manager) = self.manager_options().await?;
@@ -71,9 +85,13 @@ impl Factory {
             typed::<StoreOptions>(self.options(&StoreOptions::specs(), &table, "store").await?)?.key_separator;
         let namespace = Namespace::new(&options.namespace, &separator);
         self.keys.get_or_init(|| (options.namespace.clone(), separator));
-        let root = self.store(table, &Position::Root).await?;
+        let root = self.store(table, &Position::Root, "store").await?;
         let store = Arc::new(root.wrapped.clone());
-        self.environment.root.get_or_init(|| Arc::downgrade(&store));
+        self.root.set(&store);
+        // A reload sets it when it switches.
+        if self.environment.root.get().is_none() {
+            self.environment.root.set(&store);
+        }
 
         let mut hooks = Hooks::default();
         let mut plugins = Vec::new();
@@ -82,9 +100,19 @@ impl Factory {
             hooks.add(library, &instance, &self.environment)?;
             plugins.push(part);
         }
-        lock(&self.notices).iter().for_each(|notice| tracing::warn!("{notice}"));
+        self.notice_late_renewal(&options, &plugins);
         let environment = self.environment.clone();
-        let pipeline = Pipeline { options, namespace, store, hooks, environment, manager, plugins, root };
+        let pipeline = Pipeline {
+            options,
+            namespace,
+            store,
+            hooks,
+            environment,
+            manager,
+            plugins,
+            root,
+            retirement: OnceLock::new(),
+        };
         let manager = Manager::start(pipeline, models, id_pattern).await?;
         if manager.options().id_pattern.is_some() && manager.generate_id().is_err() {
             return Err(self.error_at("id_pattern", "it refuses the ids that Starch generates; widen it"));
@@ -101,7 +129,8 @@ impl Factory {
         if let Some(name) = options.repeated_state_key() {
             return Err(self.error_at(name, "another of the *_state_key options has the same value; give each its own"));
         }
-        if options.service.token.as_ref().is_some_and(|token| token.expose().trim().is_empty()) {
+        let tokens = options.service.token.as_ref().map(Secret::expose);
+        if tokens.is_some_and(|tokens| tokens.is_empty() || tokens.iter().any(|token| token.trim().is_empty())) {
             return Err(self.error_at("service.token", "it is empty; give a long random one, or remove the key"));
         }
         options.forwarding =
@@ -118,9 +147,7 @@ impl Factory {
         if self.top().contains_key("replace_grace") && remembered < Duration::from(options.replace_grace) {
             self.notice("replace_grace is longer than revoke_for, so the grace ends with the latter".to_owned());
         }
-        if let Some(path) = options.service.listen.trim().strip_prefix("unix:") {
-            options.service.listen = format!("unix:{}", self.document.dir.join(path).display());
-        }
+        options.service.listen = full_address(&options.service.listen, &self.document.dir);
         Ok((options, shown))
     }
 

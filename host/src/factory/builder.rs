@@ -12,15 +12,17 @@ use serde_json::Value;
 use starch_plugin_api::wire::Entry;
 use starch_plugin_api::{Proxy, Store, StoreHandle};
 
+use super::kept::Kept;
 use super::{Additions, Factory, OwnProxy};
-use crate::config::Document;
+use crate::config::{Document, defaults};
 use crate::error::{Error, Result};
 use crate::manager::Manager;
 use crate::models::constructor::Constructor;
+use crate::pipeline::environment::Environment;
 use crate::pipeline::losses::LostWrite;
 
 impl Manager {
-    /// Builds a manager from a TOML file.
+    /// Builds a manager from a TOML or JSON file.
     ///
     /// ```
     /// # pollster::block_on(async {
@@ -97,9 +99,26 @@ impl Builder {
         self.try_with(document, |builder, document| builder.document = Some(document))
     }
 
-    /// Reads the config from a TOML file. Relative paths in it start at its folder.
+    /// Reads the config from a TOML or JSON file. Relative paths in it start at its folder.
     pub fn file(self, path: impl AsRef<Path>) -> Self {
         self.document(Document::from_file(path.as_ref()))
+    }
+
+    /// Finds the config as the `starch` command does: the file in `$STARCH_CONFIG_FILE`, or else `./starch.toml`, or
+    /// else a cookie and the store in `$STARCH_STORE`, which is in memory by default.
+    ///
+    /// ```
+    /// # pollster::block_on(async {
+    /// let manager = starch::Manager::builder().environment().set("expires", "1h").build().await?;
+    /// # Ok::<_, starch::Error>(()) }).unwrap();
+    /// ```
+    pub fn environment(self) -> Self {
+        self.found(None)
+    }
+
+    /// Like [`environment`](Self::environment), where a file that is `named` comes first.
+    pub(crate) fn found(self, named: Option<&Path>) -> Self {
+        self.document(defaults::find(named))
     }
 
     /// Takes the config from TOML text. Relative paths in it start at the current folder.
@@ -193,10 +212,13 @@ impl Builder {
         self
     }
 
-    pub(crate) async fn factory(self) -> Result<Arc<Factory>> {
+    pub(crate) async fn factory(mut self) -> Result<Arc<Factory>> {
         self.error.map_or(Ok(()), Err)?;
         let empty = || Document::from_value(Value::Object(Default::default()));
-        Factory::start(self.document.unwrap_or_else(empty), self.additions).await
+        let (clock, losses) = (self.additions.clock.take(), std::mem::take(&mut self.additions.losses));
+        let environment = Arc::new(Environment { clock, losses, ..Environment::default() });
+        Factory::start(self.document.unwrap_or_else(empty), Arc::new(self.additions), environment, Kept::default())
+            .await
     }
 
     /// Loads the libraries, checks the options and starts the stores and plugins.

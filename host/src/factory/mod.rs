@@ -1,13 +1,17 @@
 //! The factory: at start-up, turns a config into loaded plugins, built stores and one hook list for each event.
 
+mod advice;
 mod assemble;
 pub mod builder;
 mod class;
 mod hints;
+mod kept;
+pub mod listing;
 mod models;
 mod options;
 mod plugins;
 mod proxies;
+pub mod reload;
 mod services;
 mod stores;
 
@@ -25,9 +29,10 @@ use crate::config::{Document, Table};
 use crate::error::{Error, Result};
 use crate::loader::{Library, Loader};
 use crate::models::constructor::Constructor;
-use crate::pipeline::environment::{Clock, Environment};
+use crate::pipeline::environment::{Clock, Environment, Root};
 use crate::pipeline::losses::Losses;
 use crate::pipeline::parts::Part;
+use kept::Kept;
 
 /// A proxy of the embedding program: method and arguments in, value out.
 type OwnProxy = Box<dyn Fn(String, Vec<Value>) -> BoxFuture<'static, api::Result<Value>> + Send + Sync>;
@@ -59,8 +64,13 @@ pub struct Additions {
 /// What the steps of start-up share. The steps call each other, since stores hold stores and options use proxies.
 pub struct Factory {
     document: Document,
-    additions: Additions,
+    additions: Arc<Additions>,
     environment: Arc<Environment>,
+    /// This build's root store, which its plugins use even after a reload.
+    root: Arc<Root>,
+    /// What the build before this one made, and what this one has made or kept so far.
+    earlier: Kept,
+    made: Mutex<Kept>,
     /// The top level and the loader are each replaced once: a proxy may stand for the config or for `plugins_dir`.
     top: Mutex<Arc<Table>>,
     loader: Mutex<Arc<Loader>>,
@@ -103,6 +113,10 @@ impl Factory {
         if !notices.contains(&notice) {
             notices.push(notice);
         }
+    }
+
+    fn log_notices(&self) {
+        lock(&self.notices).drain(..).for_each(|notice| tracing::warn!("{notice}"));
     }
 
     /// An error about the value at `path`.

@@ -25,10 +25,10 @@ impl Factory {
             self.notice("[models] is left out: only the program that registers their classes can make them".into());
             return Ok(Vec::new());
         }
-        models.iter().map(|(name, model)| self.model(name, model)).collect()
+        models.iter().map(|(name, model)| self.model_or_kept(name, model)).collect()
     }
 
-    fn model(&self, name: &str, model: &ModelOptions) -> Result<Definition> {
+    pub(super) fn model(&self, name: &str, model: &ModelOptions) -> Result<Definition> {
         let at = child("models", name);
         let wrong = |key, problem| self.error_at(&child(&at, key), problem);
         let constructors = &self.additions.constructors;

@@ -76,8 +76,11 @@ impl Factory {
                     self.members(specs, &table, &at, secret).await.map(Value::Object)
                 }
                 (OptionKind::Store, value) => self.store_table(value, at).await,
-                (kind, value) => convert::scalar(kind, &value, &self.document.dir)
-                    .ok_or_else(|| self.mismatch(kind, &value, &at, secret)),
+                (kind, value) => {
+                    let size = convert::size(&value).filter(|_| convert::is_size(kind, &at));
+                    convert::scalar(kind, size.as_ref().unwrap_or(&value), &self.document.dir)
+                        .ok_or_else(|| self.mismatch(kind, &value, &at, secret))
+                }
             }
         })
     }
@@ -138,6 +141,7 @@ impl Factory {
             Value::String(text) => format!(", not {}", quoted(text)),
             other => format!(", not {other}"),
         };
-        self.error_at(at, format_args!("must be {}{found}", convert::expectation(kind)))
+        let size = if convert::is_size(kind, at) { r#", or a size such as "1MB""# } else { "" };
+        self.error_at(at, format_args!("must be {}{size}{found}", convert::expectation(kind)))
     }
 }

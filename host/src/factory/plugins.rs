@@ -80,6 +80,7 @@ impl Factory {
         services: Services,
         wrapped: Option<Handle>,
     ) -> Result<Answer> {
+        library.notice.iter().for_each(|notice| self.notice(notice.clone()));
         let failure = services.failure.clone();
         let wrapper = library.descriptor.wrapper.as_ref().filter(|_| wrapped.is_some());
         let specs = wrapper.map_or(&library.descriptor.options, |wrapper| &wrapper.options);

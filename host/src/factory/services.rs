@@ -1,17 +1,19 @@
 //! The host's side of `plugin_api::Host`.
 
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex, Weak};
 
 use starch_plugin_api::wire::code::host;
 use starch_plugin_api::wire::{Answer, Context, Message, Object, Port};
-use starch_plugin_api::{self as api, Reply, StoreCall, WrappedStore};
+use starch_plugin_api::{self as api, Reply, StoreCall, StoreHandle, WrappedStore};
 use tracing::Level;
 
+use super::options::PATH_KEY;
 use super::{Factory, lock};
 use crate::config::{Table, read_text};
 use crate::error::{Error, one_line};
 use crate::loader::Library;
-use crate::pipeline::environment::Environment;
+use crate::pipeline::environment::{Environment, Root};
 use crate::pipeline::nesting;
 use crate::pipeline::parts::StoreNode;
 
@@ -29,15 +31,28 @@ pub(super) enum Position {
     Alone,
 }
 
+/// A store that a store or plugin asked for, and what it was given.
+#[derive(Clone)]
+pub(super) struct Opening {
+    pub slot: String,
+    pub table: Table,
+    pub store: StoreHandle,
+}
+
 /// The host, for one store or plugin.
 pub(super) struct Services {
     name: String,
     factory: Weak<Factory>,
     environment: Arc<Environment>,
     context: Context,
+    pub root: Arc<Root>,
+    /// Who it is, in a way that a reload does not change: its opener's slot, `>`, and which of that one's stores it is.
+    pub slot: String,
+    /// How many stores it has opened, by the path of their table.
+    counts: Mutex<HashMap<String, usize>>,
     /// Where the stores that it opens stand.
     pub position: Position,
-    pub opened: Arc<Mutex<Vec<StoreNode>>>,
+    pub opened: Arc<Mutex<Vec<(Opening, StoreNode)>>>,
     /// Why it could not open a store. This error says more than the one that the plugin makes of it.
     pub failure: Arc<Mutex<Option<Error>>>,
 }
@@ -57,6 +72,9 @@ impl Services {
                 wrapped: None,
                 plugins,
             },
+            root: factory.root.clone(),
+            slot: library.name().to_owned(),
+            counts: Mutex::default(),
             position: Position::Alone,
             opened: Arc::default(),
             failure: Arc::default(),
@@ -68,6 +86,12 @@ impl Services {
         wrapped.name = store.part.name.trim_start_matches(':').to_owned();
         wrapped.has_sub_stores = !store.sub_stores.is_empty();
         self
+    }
+
+    fn next_slot(&self, table: &Table) -> String {
+        let at = table.get(PATH_KEY).and_then(|at| at.as_str()).unwrap_or_default();
+        let count = *lock(&self.counts).entry(at.to_owned()).and_modify(|count| *count += 1).or_insert(1);
+        format!("{}>{at}#{count}", self.slot)
     }
 
     fn clean(&self, text: &str) -> String {
@@ -110,8 +134,7 @@ fn is_logged(level: u64) -> bool {
 
 impl Object for Services {
     async fn store<'a>(&'a self, call: StoreCall<'a>) -> api::Result<Reply> {
-        let root = self.environment.root.get().and_then(Weak::upgrade);
-        let root = root.ok_or_else(|| api::Error::new("the manager's store is not running"))?;
+        let root = self.root.get().ok_or_else(|| api::Error::new("the manager's store is not running"))?;
         nesting::limited(root.run(call)).await
     }
 
@@ -120,10 +143,12 @@ impl Object for Services {
             return Err(message.unsupported());
         }
         let factory = self.factory.upgrade().ok_or_else(|| api::Error::new("stores can be opened only at start-up"))?;
-        match factory.store(serde_json::from_str(message.text())?, &self.position).await {
+        let table: Table = serde_json::from_str(message.text())?;
+        let slot = self.next_slot(&table);
+        match factory.store(table.clone(), &self.position, &slot).await {
             Ok(node) => {
                 let answer = node.wrapped.clone().into();
-                lock(&self.opened).push(node);
+                lock(&self.opened).push((Opening { slot, table, store: node.wrapped.clone() }, node));
                 Ok(answer)
             }
             Err(error) => Err(lock(&self.failure).insert(error).clone().for_plugin()),

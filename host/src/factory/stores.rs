@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
+use serde_json::json;
 use starch_plugin_api::wire::code::module;
-use starch_plugin_api::wire::{Answer, Message, WrapperSpec};
-use starch_plugin_api::{Capabilities, OptionSpec, Options, StoreConfig, StoreHandle};
+use starch_plugin_api::wire::{Message, WrapperSpec};
+use starch_plugin_api::{OptionSpec, Options, StoreConfig};
 
 use super::class::{Class, class_spec};
 use super::options::PATH_KEY;
 use super::services::{Position, Services};
-use super::{Factory, lock, typed};
+use super::{Factory, typed};
 use crate::config::{StoreOptions, Table};
 use crate::error::{Error, Result};
 use crate::loader::Library;
@@ -23,16 +24,12 @@ pub(super) fn table_of(config: &StoreConfig) -> Result<Table> {
     serde_json::to_value(config).and_then(serde_json::from_value).map_err(|error| Error::Config(error.to_string()))
 }
 
-fn store_of(library: &Library, answer: Answer) -> Result<StoreHandle> {
-    let capabilities = Capabilities::from_bits(answer.number());
-    Ok(StoreHandle::from_parts(library.object_in(answer)?, capabilities))
-}
-
 impl Factory {
     pub(super) fn store<'a>(
         self: &'a Arc<Self>,
         mut table: Table,
         position: &'a Position,
+        slot: &'a str,
     ) -> BoxFuture<'a, Result<StoreNode>> {
         Box::pin(async move {
             let (parent, inherited, depth) = match position {
@@ -57,9 +54,9 @@ impl Factory {
                 Position::Alone => Position::Alone,
                 _ => Position::Within { at: at.clone(), inherited, depth: depth + 1 },
             };
-            let mut node = self.bare_store(class, &checked, at, below).await?;
+            let mut node = self.bare_store(class, &checked, at, below, slot).await?;
             for (library, wrapper) in self.wrappers(position) {
-                self.wrap(&mut node, library, wrapper, &checked).await?;
+                self.wrap(&mut node, library, wrapper, &checked, slot).await?;
             }
             Ok(node)
         })
@@ -107,6 +104,7 @@ impl Factory {
         checked: &Table,
         at: String,
         below: Position,
+        slot: &str,
     ) -> Result<StoreNode> {
         let host_specs = StoreOptions::specs();
         let library = match class {
@@ -119,17 +117,16 @@ impl Factory {
         let specs = &library.descriptor.options;
         let mut services = Services::new(self, &library);
         services.position = below;
-        let opened = services.opened.clone();
+        services.slot = slot.to_owned();
         let message = Message::new(module::CREATE_STORE);
         let mut options = pick(specs, checked);
         // A store whose writes are turned off needs no server that takes them.
         if checked.get("disable_set").is_some_and(|is_set| *is_set == true) {
             options.entry("allow_read_only").and_modify(|is_allowed| *is_allowed = true.into());
         }
-        let answer = self.create(&library, message, &options, &at, services, None).await?;
+        let (store, sub_stores) = self.create_or_keep(&library, message, &options, &at, services, None).await?;
         let part = Part::of_library(&library, &[specs.as_slice(), &host_specs].concat(), checked);
-        let mut node = StoreNode::new(at, part, store_of(&library, answer)?);
-        node.sub_stores.append(&mut lock(&opened));
+        let node = StoreNode { sub_stores, ..StoreNode::new(at, part, store) };
         if library.descriptor.is_composite { Ok(node) } else { self.behind_backend(node, checked) }
     }
 
@@ -138,10 +135,13 @@ impl Factory {
         let StoreOptions { max_expires, key_separator } = typed(checked.clone())?;
         let max_expires = max_expires.filter(|_| !self.additions.uncapped).unwrap_or_default();
         let separator = Some(key_separator).filter(|own| self.keys.get().is_none_or(|(_, root)| root != own));
-        let meter = self.additions.metered.then(Arc::default);
-        let environment = self.environment.clone();
-        let backend = Backend::around(node.bare, &node.part.name, max_expires, separator, meter.clone(), environment);
-        let bare = backend.handle();
+        let (name, environment) = (&node.part.name, &self.environment);
+        let meter = self.additions.metered.then(|| environment.meters.get((node.at.clone(), name.clone())));
+        let options = json!([node.at, name, max_expires.as_secs(), separator]);
+        let (backend, bare) = self.backend_or_kept(&node.bare, options, || {
+            let (store, height) = (node.bare.clone(), node.height());
+            Backend::around(store, name, height, max_expires, separator, meter.clone(), environment.clone())
+        });
         Ok(StoreNode { wrapped: bare.clone(), bare, unwrapped: Some(backend), meter, ..node })
     }
 
@@ -151,6 +151,7 @@ impl Factory {
         library: &Library,
         wrapper: &WrapperSpec,
         checked: &Table,
+        slot: &str,
     ) -> Result<()> {
         let options = &pick(&wrapper.options, checked);
         if wrapper.root_only {
@@ -160,10 +161,10 @@ impl Factory {
             }
         }
         let message = Message::new(module::WRAP_STORE).with_number(node.wrapped.capabilities().bits());
-        let services = Services::new(self, library).wrapping(node);
+        let mut services = Services::new(self, library).wrapping(node);
+        services.slot = format!("{slot}+{}", library.name());
         let next = Some(node.wrapped.object().clone());
-        let answer = self.create(library, message, options, &node.at, services, next).await?;
-        node.wrapped = store_of(library, answer)?;
+        (node.wrapped, _) = self.create_or_keep(library, message, options, &node.at, services, next).await?;
         // A plugin with nothing to do for this store hands it back as it is.
         node.unwrapped.take_if(|_| !node.wrapped.object().is(node.bare.object()));
         node.wrappers.push(Part::of_library(library, &wrapper.options, options));

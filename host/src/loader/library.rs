@@ -1,11 +1,12 @@
 //! A store, plugin or proxy that passed the handshake.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use starch_plugin_api::wire::code::module;
-use starch_plugin_api::wire::{Answer, Descriptor, Handle, Message, Port};
+use starch_plugin_api::wire::{Answer, Descriptor, Entry, Handle, Message, Port};
 
+use super::image;
 use super::name::Family;
 use super::open::OpenError;
 use crate::error::{Error, Result};
@@ -15,13 +16,31 @@ pub struct Library {
     pub descriptor: Descriptor,
     /// Its file, or `None` if it is linked in.
     pub path: Option<PathBuf>,
+    /// The same for as long as the library's code is, wherever its file moves.
+    pub build: usize,
+    /// What its operator should know of how it was loaded.
+    pub notice: Option<String>,
 }
 
 impl Library {
-    pub(super) fn describe(module: Handle, path: Option<PathBuf>) -> Result<Arc<Self>, OpenError> {
+    pub(super) fn of_file(path: &Path, stem: &str) -> Result<Arc<Self>, OpenError> {
+        let image = image::load(path)?;
+        let notice = image.why_in_place.as_ref().map(|why| {
+            let remedy = "replace it with `mv` or `install`: writing over it would crash the process";
+            format!("{} is loaded in place, since {why}; {remedy}", path.display())
+        });
+        let library = Self::describe(image.module(path, stem)?, std::ptr::from_ref(image).addr())?;
+        Ok(Arc::new(Self { path: Some(path.to_owned()), notice, ..library }))
+    }
+
+    pub(super) fn linked(entry: &'static Entry) -> Result<Arc<Self>, OpenError> {
+        Self::describe(entry.open()?, std::ptr::from_ref(entry).addr()).map(Arc::new)
+    }
+
+    fn describe(module: Handle, build: usize) -> Result<Self, OpenError> {
         let answer = module.ask(Message::new(module::DESCRIBE), Port::none());
         let descriptor = serde_json::from_str(answer.map_err(|error| error.to_string())?.text())?;
-        Ok(Arc::new(Self { module, descriptor, path }))
+        Ok(Self { module, descriptor, path: None, build, notice: None })
     }
 
     pub fn name(&self) -> &str {

@@ -7,6 +7,9 @@ macro_rules! linked {
         /// Each crate's name, which is also that of its library, and its entry point.
         pub static ALL: &[(&str, &Entry)] =
             &[$(#[cfg(feature = $feature)] (stringify!($library), &$library::STARCH_ENTRY)),*];
+
+        /// The feature and the crate's name of each bundled library, linked in or not.
+        pub static BUNDLED: &[(&str, &str)] = &[$(($feature, stringify!($library))),*];
     };
 }
 

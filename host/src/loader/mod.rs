@@ -1,5 +1,10 @@
 //! From a name in the config to a loaded library.
 
+#[allow(unsafe_code)]
+mod copy;
+mod elf;
+#[allow(unsafe_code)]
+pub mod image;
 mod library;
 mod linked;
 mod name;
@@ -48,7 +53,7 @@ impl Loader {
         let folders = search::folders(configured);
         let mut linked: BTreeMap<_, _> = linked::ALL.iter().map(|(name, entry)| (stem(name), *entry)).collect();
         for entry in own {
-            if let Ok(library) = open_linked(entry) {
+            if let Ok(library) = Library::linked(entry) {
                 linked.extend(library.family().stems(library.name()).into_iter().take(1).map(|stem| (stem, *entry)));
             }
         }
@@ -58,10 +63,9 @@ impl Loader {
     fn open(&self, stem: &str) -> Option<Result<Arc<Library>, OpenError>> {
         Some(match self.files.get(stem) {
             Some(path) => search::check_permissions(path)
-                .and_then(|()| open::open(path, stem))
-                .and_then(|module| Library::describe(module, Some(path.clone())))
+                .and_then(|()| Library::of_file(path, stem))
                 .map_err(|source| OpenError::InFile(path.clone(), Box::new(source))),
-            None => open_linked(self.linked.get(stem)?),
+            None => Library::linked(self.linked.get(stem)?),
         })
     }
 
@@ -114,7 +118,8 @@ impl Loader {
         let looked = format!("looked for {} in {}", family.file_name(name), folders.join(" and "));
         let add =
             "put its library in one of these, or name its folder in plugins_dir; `starch plugins` lists what there is";
-        let remedy = self.nearest(family, name).map_or(add.into(), |near| format!("did you mean {near:?}?"));
+        let near = || self.nearest(family, name).map_or(add.into(), |near| format!("did you mean {near:?}?"));
+        let remedy = how_to_build(family, name).unwrap_or_else(near);
         LoadError::NotFound(format!("no {family} named {name:?}{place}\n  {looked}\n  {remedy}"))
     }
 
@@ -135,11 +140,20 @@ impl Loader {
         if self.hints_open_libraries {
             return self.open_all().into_iter().flatten().collect();
         }
-        self.linked.values().filter_map(|entry| open_linked(entry).ok()).collect()
+        self.linked.values().filter_map(|entry| Library::linked(entry).ok()).collect()
+    }
+
+    /// Every library that can be used, by family and name. The others are logged.
+    pub fn usable(&self) -> Vec<Arc<Library>> {
+        let opened = self.open_all().into_iter();
+        let mut usable: Vec<_> =
+            opened.filter_map(|opened| opened.inspect_err(|why| tracing::warn!("{why}")).ok()).collect();
+        usable.sort_by_key(|library| (library.family(), library.name().to_owned()));
+        usable
     }
 
     /// Opens every library on the search path and every linked one. An error is a library that claims to be a plugin, but cannot be used.
-    pub fn open_all(&self) -> Vec<Result<Arc<Library>, OpenError>> {
+    fn open_all(&self) -> Vec<Result<Arc<Library>, OpenError>> {
         let mut stems: Vec<_> = self.files.keys().chain(self.linked.keys()).collect();
         stems.sort();
         stems.dedup();
@@ -148,8 +162,15 @@ impl Loader {
     }
 }
 
-fn open_linked(entry: &'static Entry) -> Result<Arc<Library>, OpenError> {
-    Library::describe(entry.open()?, None)
+/// What to do about `name`, if it is bundled but neither built nor linked in.
+fn how_to_build(family: Family, name: &str) -> Option<String> {
+    let stems = family.stems(name);
+    let (feature, library) = linked::BUNDLED.iter().find(|(_, library)| stems.contains(&stem(library)))?;
+    Some(format!(
+        "it comes with Starch, but was not built: in a checkout, run `cargo build --release -p {}`; \
+         with `cargo install` or as a dependency, add the feature {feature}",
+        library.replace('_', "-")
+    ))
 }
 
 fn misplaced(is: Family, wanted: Family, name: &str, place: &str) -> LoadError {

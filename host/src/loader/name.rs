@@ -9,9 +9,13 @@ use starch_plugin_api::wire::code::role;
 
 /// What a name stands for, which decides what its leading `::` means.
 #[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
+#[non_exhaustive]
 pub enum Family {
+    /// What `class` names.
     Store,
+    /// What `plugins` lists.
     Plugin,
+    /// What gives a value of the config, and nothing else.
     Proxy,
 }
 
@@ -27,9 +31,9 @@ pub fn library_name(path: &Path) -> Option<&str> {
 }
 
 impl Family {
-    pub const ALL: [Self; 3] = [Self::Store, Self::Plugin, Self::Proxy];
+    pub(crate) const ALL: [Self; 3] = [Self::Store, Self::Plugin, Self::Proxy];
 
-    pub fn of(descriptor: &Descriptor) -> Self {
+    pub(crate) fn of(descriptor: &Descriptor) -> Self {
         if descriptor.is_store {
             Self::Store
         } else if descriptor.roles == [role::PROXY] && descriptor.wrapper.is_none() && descriptor.bundle.is_empty() {
@@ -39,7 +43,7 @@ impl Family {
         }
     }
 
-    pub fn admits(self, descriptor: &Descriptor) -> bool {
+    pub(crate) fn admits(self, descriptor: &Descriptor) -> bool {
         match self {
             Self::Store => descriptor.is_store,
             Self::Plugin => !descriptor.is_store,
@@ -48,7 +52,7 @@ impl Family {
     }
 
     /// The stems that `name` may mean, the likeliest first.
-    pub fn stems(self, name: &str) -> Vec<String> {
+    pub(crate) fn stems(self, name: &str) -> Vec<String> {
         let mut stems = if name.trim().starts_with("::") { Vec::new() } else { vec![stem(name)] };
         stems.push(format!("starch{self}{}", stem(name)));
         if self == Self::Proxy {
@@ -58,14 +62,14 @@ impl Family {
     }
 
     /// The file that cargo would build for `name`.
-    pub fn file_name(self, name: &str) -> String {
+    pub(crate) fn file_name(self, name: &str) -> String {
         let name = name.trim();
         let absolute = if name.starts_with("::") { format!("starch_{self}{name}") } else { name.to_owned() };
         format!("{DLL_PREFIX}{}{DLL_SUFFIX}", snake_case(&absolute.replace("::", "_")).escape_debug())
     }
 
     /// A name that finds the file at `path`, if its name says that it is of this family.
-    pub fn spell(self, path: &Path) -> Option<String> {
+    pub(crate) fn spell(self, path: &Path) -> Option<String> {
         let words = library_name(path)?.strip_prefix(&format!("starch_{self}_"))?.split('_');
         let capitalised = words.flat_map(|word| {
             word.char_indices().map(|(at, letter)| if at == 0 { letter.to_ascii_uppercase() } else { letter })

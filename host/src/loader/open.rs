@@ -1,7 +1,5 @@
-//! Opens a library and shakes hands with it, in stages: the header, the version, the layout.
+//! Shakes hands with a library, in stages: the header, the version, the layout.
 
-use std::error::Error;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use libloading::Library;
@@ -41,17 +39,8 @@ impl From<String> for OpenError {
     }
 }
 
-/// The module of the library at `path`, whose plugin has the name `stem`.
-pub fn open(path: &Path, stem: &str) -> Result<Handle, OpenError> {
-    check_complete(path)?;
-    // SAFETY: loading runs the library's initialisers. Plugins are trusted code that the operator put on the search path.
-    let library = unsafe { Library::new(path) }.map_err(|source| {
-        let cause = source.source().unwrap_or(&source).to_string();
-        OpenError::NotALibrary { cause: cause.trim_start_matches(&format!("{}: ", path.display())).into(), source }
-    })?;
-    // Never unloaded: its threads, thread-local destructors and vtables outlive every handle.
-    let library: &'static Library = Box::leak(Box::new(library));
-
+/// The module of `library`, which came from `path` and whose plugin has the name `stem`.
+pub fn open(library: &'static Library, path: &Path, stem: &str) -> Result<Handle, OpenError> {
     let symbol = format!("{SYMBOL_PREFIX}{stem}");
     // SAFETY: the symbol is only taken as an address.
     let address = *unsafe { library.get::<*const Header>(symbol.as_str()) }
@@ -80,21 +69,4 @@ pub fn open(path: &Path, stem: &str) -> Result<Handle, OpenError> {
         format!("{versions}, but its layout differs; {rebuild}, unmodified (RUST_LOG=debug lists the differences)")
             .into()
     })
-}
-
-/// Refuses an ELF file that is cut short, as by a copy that is still under way: mapping it would crash the process.
-fn check_complete(path: &Path) -> Result<(), OpenError> {
-    let mut header = [0; 64];
-    let mut file = std::fs::File::open(path)?;
-    if file.read_exact(&mut header).is_err() || !header.starts_with(b"\x7fELF\x02\x01") {
-        return Ok(());
-    }
-    let field =
-        |at: usize, size: usize| header[at..at + size].iter().rev().fold(0, |sum, byte| sum << 8 | u64::from(*byte));
-    // Linkers put the section headers last.
-    let end = field(0x28, 8).saturating_add(field(0x3a, 2) * field(0x3c, 2));
-    if file.metadata()?.len() < end {
-        return Err(OpenError::Refused("it is cut short; copy it again".into()));
-    }
-    Ok(())
 }

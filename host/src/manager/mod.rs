@@ -1,13 +1,13 @@
 //! The manager: a pipeline, and what every state of it shares.
 
 pub mod context;
+pub mod current;
 pub mod id;
 mod upkeep;
 pub mod window;
 
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use regex_lite::Regex;
@@ -46,8 +46,6 @@ pub(crate) struct Shared {
     renamed_keys: Vec<String>,
     /// The keys for the duration and the times of creation and change, as JSON strings.
     pub stamp_keys: [String; 3],
-    /// How many swaps were lost to another writer.
-    pub conflicts: AtomicU64,
 }
 
 /// Keys that start with this belong to Starch and its plugins.
@@ -64,8 +62,7 @@ impl Manager {
         for plugin in &pipeline.hooks.manager {
             plugin.run(Message::new(hook::STARTED)).await?;
         }
-        let shared =
-            Shared { pipeline, models: models.into(), id_pattern, renamed_keys, stamp_keys, conflicts: 0.into() };
+        let shared = Shared { pipeline, models: models.into(), id_pattern, renamed_keys, stamp_keys };
         Ok(Self(Arc::new(shared)))
     }
 

@@ -6,6 +6,7 @@ use starch_plugin_api::{Capabilities, Reply, StoreCall, StoreHandle, within};
 
 use super::Manager;
 use crate::error::{Error, Result};
+use crate::pipeline::retirement::flush;
 
 /// No state has this id, since it is not well-formed.
 const PROBE_ID: &str = "~probe";
@@ -14,7 +15,7 @@ const PROBE_ID: &str = "~probe";
 const PROBE_LIMIT: Duration = Duration::from_secs(10);
 
 impl Manager {
-    async fn probe(&self, store: &StoreHandle) -> Result<()> {
+    pub(crate) async fn probe(&self, store: &StoreHandle) -> Result<()> {
         let key = self.pipeline().namespace.key(PROBE_ID);
         let reply = within(PROBE_LIMIT.into(), store.run(StoreCall::get(key.as_key()))).await;
         reply.and_then(Reply::available).map(drop).map_err(Error::of_store)
@@ -105,10 +106,6 @@ impl Manager {
     ///
     /// [`Error::Store`] if a store fails, even where a plugin swallows store errors.
     pub async fn flush(&self) -> Result<()> {
-        let capabilities = self.pipeline().store.capabilities();
-        if capabilities.has(Capabilities::FLUSH) || capabilities.has(Capabilities::FLUSH_EACH_REQUEST) {
-            self.pipeline().call_strictly(StoreCall::flush()).await?;
-        }
-        Ok(())
+        flush(&self.pipeline().store).await.map_err(Error::of_store)
     }
 }

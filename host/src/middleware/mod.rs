@@ -7,4 +7,5 @@ pub mod parts;
 pub mod rejection;
 pub mod session;
 mod shared;
+pub mod source;
 mod writes;

@@ -15,6 +15,7 @@ use crate::pipeline::environment::Environment;
 use constructor::{Constructor, Object};
 
 /// A model of the config, paired with its constructor.
+#[derive(Clone)]
 pub struct Definition {
     pub name: String,
     pub lifetime: Lifetime,

@@ -1,13 +1,11 @@
 //! The last step before a store that keeps records. It lets a store with three methods give every guarantee: it turns
 //! removals into markers, caps TTLs, stands in for a missing swap, and cleans error messages.
 
-use std::hash::{BuildHasher, RandomState};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use futures_util::future::BoxFuture;
-use futures_util::lock::Mutex;
 use starch_plugin_api::wire::{Handle, Object, Replying};
 use starch_plugin_api::{
     Capabilities, Error, Expires, REVOCATION_MARKER as MARKER, Reply, Result, StoreCall, StoreHandle, StoreOp,
@@ -15,13 +13,12 @@ use starch_plugin_api::{
 use tracing::{Instrument, Level};
 
 use super::environment::Environment;
+use super::locks::Locks;
 use super::meter::{Meter, Timer};
 use crate::error::one_line;
 
 /// Takes a record's place for an instant, since a swap is the only conditional step that a store has. It reads as missing.
 const TOMBSTONE: &str = r#"{"__STARCH_REMOVED__":1}"#;
-
-const LOCKS: usize = 256;
 
 pub struct Backend {
     store: StoreHandle,
@@ -30,22 +27,24 @@ pub struct Backend {
     /// This store's `key_separator`, if keys arrive joined by a different one.
     separator: Option<String>,
     /// For a store without swap: every write holds its key's lock.
-    locks: Option<(RandomState, Vec<Mutex<()>>)>,
+    locks: Option<Arc<Locks>>,
     meter: Option<Arc<Meter>>,
     environment: Arc<Environment>,
 }
 
 impl Backend {
+    /// `height` is the number of levels of stores beneath `store`.
     pub fn around(
         store: StoreHandle,
         name: &str,
+        height: usize,
         max_expires: Expires,
         separator: Option<String>,
         meter: Option<Arc<Meter>>,
         environment: Arc<Environment>,
     ) -> Arc<Self> {
-        let locks = (!store.capabilities().has(Capabilities::SWAP))
-            .then(|| (RandomState::new(), std::iter::repeat_with(Mutex::default).take(LOCKS).collect()));
+        let locks =
+            (!store.capabilities().has(Capabilities::SWAP)).then(|| environment.locks.get((name.to_owned(), height)));
         Arc::new(Self { store, name: name.to_owned(), max_expires, separator, locks, meter, environment })
     }
 
@@ -88,8 +87,8 @@ impl Backend {
     }
 
     async fn write(&self, call: StoreCall<'_>) -> Result<Reply> {
-        let Some((hasher, locks)) = &self.locks else { return self.store.run(call).await };
-        let _held = locks[hasher.hash_one(call.key().as_str()) as usize % LOCKS].lock().await;
+        let Some(locks) = &self.locks else { return self.store.run(call).await };
+        let _held = locks.lock(call.key().as_str()).await;
         if call.op() != StoreOp::Swap {
             return self.store.run(call).await;
         }

@@ -3,16 +3,18 @@
 pub mod backend;
 pub mod environment;
 pub mod hooks;
+mod locks;
 pub mod losses;
 pub mod meter;
 pub mod methods;
 pub mod nesting;
 pub mod parts;
+pub mod retirement;
 
 use std::fmt;
 use std::future::poll_fn;
 use std::pin::Pin;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use futures_util::future::Either;
 use starch_plugin_api::{Key, Namespace, Reply, StoreCall, StoreHandle};
@@ -22,6 +24,7 @@ use crate::error::{Error, Result};
 use environment::Environment;
 use hooks::Hooks;
 use parts::{Part, StoreNode};
+use retirement::Retirement;
 
 /// The options, hooks and stores of one config. It prints as the output of `starch check`.
 pub struct Pipeline {
@@ -34,6 +37,8 @@ pub struct Pipeline {
     pub manager: Part,
     pub plugins: Vec<Part>,
     pub root: StoreNode,
+    /// Set when a reload replaces the root store.
+    pub retirement: OnceLock<Retirement>,
 }
 
 impl Pipeline {

@@ -68,6 +68,10 @@ impl Part {
         }
     }
 
+    pub fn option(&self, name: &str) -> Option<&Value> {
+        self.options.iter().find(|(own, _)| own == name).map(|(_, value)| value)
+    }
+
     /// Writes `label` and its name, and beneath them its options and methods.
     pub fn write(&self, out: &mut fmt::Formatter<'_>, label: &str, indent: usize) -> fmt::Result {
         writeln!(out, "{:indent$}{label}{}{}", "", self.name, self.provenance)?;
@@ -90,6 +94,11 @@ impl StoreNode {
     /// This store and all beneath it.
     pub fn all(&self) -> Vec<&Self> {
         [self].into_iter().chain(self.sub_stores.iter().flat_map(Self::all)).collect()
+    }
+
+    /// How many levels of stores are beneath it.
+    pub fn height(&self) -> usize {
+        self.sub_stores.iter().map(|node| node.height() + 1).max().unwrap_or(0)
     }
 
     /// The stores that keep records themselves.

@@ -3,37 +3,55 @@
 use std::net::SocketAddr;
 
 use hyper::header::{AUTHORIZATION, HeaderMap, ORIGIN};
-use subtle::ConstantTimeEq;
+use starch_plugin_api::{Capabilities, Secret};
+use subtle::{Choice, ConstantTimeEq};
 
 use super::failure::Failure;
 use crate::config::ServiceOptions;
 use crate::error::{Error, Result};
+use crate::manager::Manager;
 
-/// The token, without the line break that ends a file of secrets.
-fn token(options: &ServiceOptions) -> Option<&str> {
-    options.token.as_ref().map(|token| token.expose().trim())
+/// The tokens, without the line break that ends a file of secrets.
+fn tokens(options: &ServiceOptions) -> impl Iterator<Item = &str> {
+    options.token.iter().flat_map(Secret::expose).map(|token| token.trim())
 }
 
-/// Refuses a token that no client could send, such as that of a variable which was set to nothing.
-pub fn check_token(options: &ServiceOptions) -> Result<()> {
-    let problem = match token(options) {
-        Some("") => "is empty",
-        Some(token) if token.bytes().any(|byte| !matches!(byte, b' '..=b'~')) => "may have only printable ASCII",
-        _ => return Ok(()),
-    };
-    Err(Error::Config(format!("token under [service] {problem}\n  make one with `openssl rand -hex 32`")))
+/// Refuses a token that no client could send.
+pub fn check_tokens(options: &ServiceOptions) -> Result<()> {
+    if tokens(options).flat_map(str::bytes).any(|byte| !matches!(byte, b' '..=b'~')) {
+        let remedy = "make one with `openssl rand -hex 32`";
+        return Err(Error::Config(format!("token under [service] may have only printable ASCII\n  {remedy}")));
+    }
+    Ok(())
 }
 
-pub fn check_exposure(options: &ServiceOptions, addresses: &[SocketAddr]) -> Result<()> {
-    let is_public = addresses.iter().any(|address| !address.ip().to_canonical().is_loopback());
+/// Whether other machines may reach one of `addresses`.
+pub fn is_public(addresses: &[SocketAddr]) -> bool {
+    addresses.iter().any(|address| !address.ip().to_canonical().is_loopback())
+}
+
+pub fn check_exposure(options: &ServiceOptions, address: &str, is_public: bool) -> Result<()> {
     if is_public && options.token.is_none() && !options.allow_unauthenticated {
         return Err(Error::Config(format!(
-            "refusing to listen on {} without a token: whoever reaches the service can read any session\n  \
-             set token under [service], or allow_unauthenticated = true if the network keeps others out",
-            options.listen.trim()
+            "refusing to listen on {address} without a token: whoever reaches the service can read any session\n  \
+             set token under [service] (STARCH_TOKEN if there is no config file), or allow_unauthenticated = true \
+             if the network keeps others out"
         )));
     }
     Ok(())
+}
+
+/// A service that other machines reach is in earnest use, and seldom meant to forget its sessions.
+pub fn warn_of_private_store(manager: &Manager, address: &str, is_public: bool) {
+    let root = &manager.pipeline().root;
+    if is_public && !root.wrapped.capabilities().has(Capabilities::SHARED) {
+        tracing::warn!(
+            "the service is for other machines ({address}), but the store {} is private to this process: a second \
+             process would not see its sessions, and one in memory loses them at a restart; name another under [store] \
+             (STARCH_STORE if there is no config file)",
+            root.part.name
+        );
+    }
 }
 
 pub fn refuse_web_pages(headers: &HeaderMap) -> Result<(), Failure> {
@@ -44,20 +62,28 @@ pub fn refuse_web_pages(headers: &HeaderMap) -> Result<(), Failure> {
     Ok(())
 }
 
+/// Whether `given` is one of the tokens. The time that it takes does not tell which, or how much of one.
+pub fn is_token(options: &ServiceOptions, given: &[u8]) -> bool {
+    tokens(options).fold(Choice::from(0), |found, token| found | given.trim_ascii().ct_eq(token.as_bytes())).into()
+}
+
 pub fn authorize(options: &ServiceOptions, headers: &HeaderMap) -> Result<(), Failure> {
-    let Some(token) = token(options) else { return Ok(()) };
+    if options.token.is_none() {
+        return Ok(());
+    }
     let given = headers.get(AUTHORIZATION).and_then(|value| value.as_bytes().split_at_checked("Bearer ".len()));
     match given.filter(|(scheme, _)| scheme.eq_ignore_ascii_case(b"Bearer ")) {
-        Some((_, given)) if bool::from(given.trim_ascii().ct_eq(token.as_bytes())) => Ok(()),
+        Some((_, given)) if is_token(options, given) => Ok(()),
         _ => Err(Failure::new(401, "send the service's token in the header `Authorization: Bearer TOKEN`")),
     }
 }
 
-/// Fails on options that the service would refuse at start-up, without opening its socket.
+/// Fails on options that the service would refuse at start-up, and warns as it would, without opening its socket.
 #[cfg(feature = "cli")]
-pub fn check_options(options: &ServiceOptions) -> Result<()> {
-    check_token(options)?;
-    let address = options.listen.trim();
+pub fn check_options(manager: &Manager) -> Result<()> {
+    let options = &manager.options().service;
+    check_tokens(options)?;
+    let address = options.listen.as_str();
     if address.starts_with("unix:") {
         return Ok(());
     }
@@ -65,5 +91,6 @@ pub fn check_options(options: &ServiceOptions) -> Result<()> {
         let remedy = "give HOST:PORT, such as 127.0.0.1:5000, or unix:PATH";
         Error::Config(format!("listen under [service] is no address: {error}\n  {remedy}"))
     })?;
-    check_exposure(options, &resolved.collect::<Vec<_>>())
+    let is_public = is_public(&resolved.collect::<Vec<_>>());
+    check_exposure(options, address, is_public).map(|()| warn_of_private_store(manager, address, is_public))
 }

@@ -74,12 +74,17 @@ impl Activity {
 
     /// The watchdog. It runs until it is aborted.
     pub async fn watch(&self, service: &Service) {
-        let [read, idle] = [service.options.read_timeout, service.options.idle_timeout].map(Duration::from);
-        let limits = [read, idle].into_iter().filter(|limit| !limit.is_zero());
-        let tick = limits.map(|limit| limit / 4).fold(Duration::from_secs(1), Duration::min);
         let mut stopping = service.stopping.subscribe();
         let (mut seen, mut since) = (0, Instant::now());
         loop {
+            // For each tick, since a reload may change them.
+            let [read, idle] = {
+                let manager = service.current.get();
+                let options = &manager.options().service;
+                [options.read_timeout, options.idle_timeout].map(Duration::from)
+            };
+            let limits = [read, idle].into_iter().filter(|limit| !limit.is_zero());
+            let tick = limits.map(|limit| limit / 4).fold(Duration::from_secs(1), Duration::min);
             tokio::select! {
                 () = sleep(tick) => {}
                 _ = stopping.wait_for(|stopping| *stopping), if !self.is_stopping.load(Relaxed) => {

@@ -3,7 +3,7 @@
 
 use std::net::IpAddr;
 
-use hyper::header::{AUTHORIZATION, HeaderMap};
+use hyper::header::HeaderMap;
 use hyper::http::request::Parts;
 use serde::Deserialize;
 use serde_json::Value;
@@ -101,10 +101,7 @@ impl Query {
 
 /// `Authorization` may be the visitor's own here, so the token can come in two more ways.
 fn authorize(options: &ServiceOptions, headers: &HeaderMap, query: &Query) -> Result<(), Failure> {
-    let is_token = |token: &str| {
-        let bearer = format!("Bearer {token}").try_into().map(|value| HeaderMap::from_iter([(AUTHORIZATION, value)]));
-        bearer.is_ok_and(|bearer| access::authorize(options, &bearer).is_ok())
-    };
+    let is_token = |token: &str| access::is_token(options, token.as_bytes());
     let mut given =
         headers.get(TOKEN_HEADER).and_then(|value| value.to_str().ok()).into_iter().chain(query.token.as_deref());
     if access::authorize(options, headers).is_ok() || given.any(is_token) {

@@ -17,6 +17,7 @@ use tokio::task::JoinHandle;
 use tokio::time::timeout;
 
 use super::Service;
+use super::access_log::Entry;
 use super::activity::{Activity, Connection, Phase, Verdict};
 use super::route::Route;
 
@@ -48,11 +49,7 @@ pub fn spawn(
         drop((watchdog, under_way));
         let _client_may_be_gone = timeout(LINGER, async {
             if is_overdue && connection.activity.is(Phase::Receiving) {
-                connection.service.metrics.count_request(Route::Other, 408);
-                let text = format!(
-                    "a request must be sent within read_timeout, {}\n",
-                    connection.service.options.read_timeout
-                );
+                let text = report_overdue(&connection.service);
                 let head = "HTTP/1.1 408 Request Timeout\r\nconnection: close\r\ncontent-type: text/plain";
                 stream.write_all(format!("{head}\r\ncontent-length: {}\r\n\r\n{text}", text.len()).as_bytes()).await?;
             }
@@ -61,6 +58,17 @@ pub fn spawn(
         })
         .await;
     });
+}
+
+/// Counts a request that took too long to arrive, and gives the text of its answer.
+fn report_overdue(service: &Service) -> String {
+    let manager = service.current.get();
+    let options = &manager.options().service;
+    service.metrics.count_request(Route::Other, 408);
+    if service.access_log || options.access_log {
+        Entry::start(None).write(Route::Other, 408);
+    }
+    format!("a request must be sent within read_timeout, {}\n", options.read_timeout)
 }
 
 /// Answers requests until the client leaves or the watchdog ends it. Says whether it was overdue.

@@ -25,10 +25,13 @@ pub enum Listener {
 }
 
 impl Listener {
-    pub async fn bind(options: &ServiceOptions) -> Result<Self> {
-        let address = options.listen.trim();
+    pub async fn bind(address: &str, options: &ServiceOptions) -> Result<Self> {
         let failed = |error: io::Error| {
             let remedy = match error.kind() {
+                ErrorKind::AddrInUse if address.ends_with(":5000") => {
+                    "`flask run` also takes port 5000, as does another `starch serve`; stop that, or give Starch \
+                     another with `--listen 127.0.0.1:5001` and tell the app with STARCH_URL=http://127.0.0.1:5001"
+                }
                 ErrorKind::AddrInUse => "stop what is using it, or choose another with --listen",
                 _ if address.starts_with("unix:") => "give a short path in a folder that this user may write to",
                 ErrorKind::PermissionDenied => "choose one that this user may open, such as a port above 1023",
@@ -40,9 +43,14 @@ impl Listener {
             return bind_unix(Path::new(path)).await.map_err(failed);
         }
         let addresses: Vec<_> = lookup_host(address).await.map_err(failed)?.collect();
-        access::check_exposure(options, &addresses)?;
+        access::check_exposure(options, address, access::is_public(&addresses))?;
         let none = Err(ErrorKind::AddrNotAvailable.into());
         addresses.into_iter().fold(none, |bound, address| bound.or_else(|_| bind_tcp(address))).map_err(failed)
+    }
+
+    /// Whether other machines may reach it.
+    pub fn is_public(&self) -> bool {
+        matches!(self, Self::Tcp(listener) if listener.local_addr().is_ok_and(|address| access::is_public(&[address])))
     }
 
     pub async fn accept_all(self, service: Arc<Service>) {

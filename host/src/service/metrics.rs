@@ -7,7 +7,9 @@ use std::time::Duration;
 use starch_plugin_api::{Reply, StoreCall, within};
 
 use super::route::Route;
+use crate::loader::image;
 use crate::manager::Manager;
+use crate::pipeline::environment::Reloads;
 use crate::pipeline::meter::Meter;
 use crate::pipeline::parts::StoreNode;
 
@@ -70,11 +72,12 @@ impl Metrics {
             }
         }
         page.family("starch_conflicts_total", "counter", "Writes that another writer came before.");
-        page.sample("", manager.0.conflicts.load(Relaxed));
+        page.sample("", manager.pipeline().environment.conflicts.load(Relaxed));
         page.family("starch_lost_writes_total", "counter", "Saves of changes to a state that was gone.");
         page.sample("", manager.lost_writes());
         page.family("starch_reaped_total", "counter", "Expired records that this process removed.");
         page.sample("", self.reaped.load(Relaxed));
+        reloads(&mut page, &manager.pipeline().environment.reloads);
 
         let stores: Vec<_> = manager.pipeline().root.leaves().collect();
         store_calls(&mut page, &stores);
@@ -89,6 +92,16 @@ impl Metrics {
         }
         page.text
     }
+}
+
+fn reloads(page: &mut Page, reloads: &Reloads) {
+    page.family("starch_reloads_total", "counter", "Reloads of the config and the libraries, by their outcome.");
+    page.sample(r#"{outcome="ok"}"#, reloads.succeeded.load(Relaxed));
+    page.sample(r#"{outcome="failed"}"#, reloads.failed.load(Relaxed));
+    page.family("starch_last_reload_failed", "gauge", "1 while an older config serves because the last reload failed.");
+    page.sample("", u8::from(reloads.has_last_failed.load(Relaxed)));
+    page.family("starch_loaded_libraries", "gauge", "Builds of libraries that the process holds, replaced ones too.");
+    page.sample("", image::count());
 }
 
 fn store_calls(page: &mut Page, stores: &[&StoreNode]) {

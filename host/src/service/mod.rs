@@ -1,6 +1,7 @@
 //! The HTTP service: the request cycle for apps in any language.
 
 pub mod access;
+pub mod access_log;
 mod activity;
 mod auth;
 mod body;
@@ -21,13 +22,14 @@ mod visitor;
 
 use tokio::sync::watch;
 
-use crate::config::ServiceOptions;
-use crate::manager::Manager;
+use crate::manager::current::Current;
 use metrics::Metrics;
 
 struct Service {
-    manager: Manager,
-    options: ServiceOptions,
+    /// A request takes its manager from here once, and the service's options from that.
+    current: Current,
+    /// Whether to write the access log whatever the config says.
+    access_log: bool,
     metrics: Metrics,
     /// Turns true at shutdown. Each connection and each unfinished write holds a receiver.
     stopping: watch::Sender<bool>,

@@ -27,9 +27,13 @@ impl Route {
             (&Method::POST, "/call") => Self::Call,
             (&Method::POST, "/import") => Self::Import,
             (&Method::GET | &Method::HEAD, "/auth") => Self::Auth,
-            (&Method::GET, "/healthz") => Self::Health,
-            (&Method::GET, "/readyz") => Self::Ready,
-            (&Method::GET, "/metrics") => Self::Metrics,
+            // Uptime monitors send HEAD, and HAProxy sends OPTIONS unless it is told otherwise.
+            (&Method::GET | &Method::HEAD | &Method::OPTIONS, path) => match path.strip_suffix('/').unwrap_or(path) {
+                "/healthz" => Self::Health,
+                "/readyz" => Self::Ready,
+                "/metrics" => Self::Metrics,
+                _ => Self::Other,
+            },
             _ => Self::Other,
         }
     }

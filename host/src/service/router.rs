@@ -10,20 +10,30 @@ use hyper::header::{CONNECTION, HeaderValue};
 use hyper::{Request, Response};
 use tracing::Instrument;
 
+use super::access_log::Entry;
 use super::activity::{Connection, Phase};
 use super::failure::Failure;
 use super::reply::{JSON, PROMETHEUS, Reply, TEXT};
 use super::route::Route;
 use super::{Service, access, auth, endpoints, shapes};
 use crate::detach::{Detach, spawn};
+use crate::manager::Manager;
+use crate::manager::current::Snapshot;
 
 pub async fn answer(connection: Arc<Connection>, request: Request<Incoming>) -> Response<Full<Bytes>> {
     let route = Route::of(&request);
     let mut is_unread = !request.body().is_end_stream();
     let span = tracing::debug_span!("request", route = Route::NAMES[route as usize]);
-    let reply = dispatch(&connection, route, request, &mut is_unread).instrument(span).await;
+    // The whole request runs on this one, whatever is reloaded meanwhile.
+    let manager = connection.service.current.get();
+    let is_logged = connection.service.access_log || manager.options().service.access_log;
+    let entry = is_logged.then(|| Entry::start(Some(request.method())));
+    let reply = dispatch(&connection, manager, route, request, &mut is_unread).instrument(span).await;
     let reply = reply.unwrap_or_else(|failure| Reply::of_failure(Route::NAMES[route as usize], failure));
     connection.service.metrics.count_request(route, reply.status);
+    if let Some(entry) = entry {
+        entry.write(route, reply.status);
+    }
     connection.activity.enter(Phase::Idle);
 
     let mut response = reply.into_response();
@@ -35,27 +45,27 @@ pub async fn answer(connection: Arc<Connection>, request: Request<Incoming>) -> 
 }
 
 async fn dispatch(
-    connection: &Arc<Connection>,
+    connection: &Connection,
+    manager: Snapshot,
     route: Route,
     request: Request<Incoming>,
     is_unread: &mut bool,
 ) -> Result<Reply, Failure> {
-    let service = &*connection.service;
+    let (service, options) = (&*connection.service, &manager.options().service);
     if route == Route::Auth {
         connection.activity.enter(Phase::Handling);
-        return Box::pin(auth::answer(&service.manager, &service.options, &request.into_parts().0, connection.peer))
-            .await;
+        return Box::pin(auth::answer(&manager, options, &request.into_parts().0, connection.peer)).await;
     }
     access::refuse_web_pages(request.headers())?;
     if !matches!(route, Route::Begin | Route::Finish | Route::Call | Route::Import) {
         connection.activity.enter(Phase::Handling);
-        return Box::pin(report(service, route)).await;
+        return Box::pin(report(service, &manager, route)).await;
     }
-    access::authorize(&service.options, request.headers())?;
+    access::authorize(options, request.headers())?;
     // The head may have come in with the request before, while the connection was not idle.
     connection.activity.enter(Phase::Receiving);
-    let lacks_request = service.manager.reads_requests() && request.headers().contains_key("starch-request");
-    let body = read(request.into_body(), service.options.max_body_bytes.get()).await?;
+    let lacks_request = manager.reads_requests() && request.headers().contains_key("starch-request");
+    let body = read(request.into_body(), options.max_body_bytes.get()).await?;
     *is_unread = false;
     connection.activity.enter(Phase::Handling);
     if lacks_request {
@@ -70,37 +80,35 @@ async fn dispatch(
         let under_way = service.stopping.subscribe();
         spawn(async move { (rest.await, under_way).0 });
     };
-    let json = match (route, connection.clone()) {
-        (Route::Begin, _) => endpoints::begin(&service.manager, &body).await,
-        (Route::Finish, connection) => {
-            Detach::new(async move { endpoints::finish(&connection.service.manager, &body).await }, adopt).await
-        }
-        (Route::Import, connection) => {
-            Detach::new(async move { endpoints::import(&connection.service.manager, &body).await }, adopt).await
-        }
-        (_, connection) => {
-            Detach::new(async move { endpoints::call(&connection.service.manager, &body).await }, adopt).await
-        }
+    let validates = options.validate_res;
+    let json = match route {
+        Route::Begin => endpoints::begin(&manager, &body).await,
+        Route::Finish => Detach::new(async move { endpoints::finish(&manager, &body).await }, adopt).await,
+        Route::Import => Detach::new(async move { endpoints::import(&manager, &body).await }, adopt).await,
+        _ => Detach::new(async move { endpoints::call(&manager, &body).await }, adopt).await,
     }?;
-    if service.options.validate_res {
+    if validates {
         shapes::validate(route, &json)
             .map_err(|problem| Failure::new(500, format_args!("invalid response: {problem}")))?;
     }
     Ok(Reply::ok(JSON, json))
 }
 
-async fn report(service: &Service, route: Route) -> Result<Reply, Failure> {
-    match route {
-        Route::Health => Ok(Reply::ok(TEXT, "ok\n".into())),
-        Route::Ready => {
-            service.manager.ready().await.map(|()| Reply::ok(TEXT, "ready\n".into())).map_err(|e| Failure::new(503, e))
+async fn report(service: &Service, manager: &Manager, route: Route) -> Result<Reply, Failure> {
+    let mut reply = match route {
+        Route::Health => Reply::ok(TEXT, "ok\n".into()),
+        Route::Ready => match manager.ready().await {
+            Ok(()) => Reply::ok(TEXT, "ready\n".into()),
+            Err(error) => Reply::of_failure(Route::NAMES[route as usize], Failure::new(503, error)),
+        },
+        Route::Metrics => Reply::ok(PROMETHEUS, service.metrics.render(manager).await),
+        _ => {
+            let routes = "POST /begin, /finish, /call and /import, and GET /auth, /healthz, /readyz and /metrics";
+            return Err(Failure::new(404, format_args!("no such route; there are {routes}")));
         }
-        Route::Metrics => Ok(Reply::ok(PROMETHEUS, service.metrics.render(&service.manager).await)),
-        _ => Err(Failure::new(
-            404,
-            "no such route; there are POST /begin, /finish, /call and /import, and GET /auth, /healthz, /readyz and /metrics",
-        )),
-    }
+    };
+    reply.headers.push(("cache-control", "no-store".into()));
+    Ok(reply)
 }
 
 async fn read(mut body: Incoming, limit: usize) -> Result<Bytes, Failure> {

@@ -2,8 +2,9 @@
 
 use std::fmt;
 use std::future::pending;
+use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::sync::watch;
 use tokio::task::JoinSet;
@@ -11,8 +12,11 @@ use tokio::task::JoinSet;
 use super::listener::Listener;
 use super::metrics::Metrics;
 use super::{Service, access};
+use crate::config::ServiceOptions;
+use crate::config::address::full_address;
 use crate::error::Result;
 use crate::factory::builder::Builder;
+use crate::factory::reload::Reloadable;
 use crate::manager::Manager;
 
 /// How long a shutdown waits for requests that are under way.
@@ -21,14 +25,21 @@ const GRACE: Duration = Duration::from_secs(30);
 impl Builder {
     /// Builds the manager, and binds the HTTP service to the config's `service.listen`. It needs a tokio runtime.
     pub async fn server(self) -> Result<Server> {
-        Server::bind(self.build_metered().await?, None).await
+        Server::bind(self.metered().reloadable().await?, Flags::default()).await
     }
 
-    /// Like [`build`](Self::build), with the stores' calls timed for `/metrics`.
-    pub(crate) async fn build_metered(mut self) -> Result<Manager> {
+    /// Has the stores' calls timed for `/metrics`.
+    pub(crate) fn metered(mut self) -> Self {
         self.additions.metered = true;
-        self.build().await
+        self
     }
+}
+
+/// What the command line says in place of the config.
+#[derive(Default)]
+pub struct Flags {
+    pub listen: Option<String>,
+    pub access_log: bool,
 }
 
 /// The HTTP service of `starch serve`, within a program of your own. Get it from [`Builder::server`].
@@ -38,17 +49,32 @@ impl Builder {
 pub struct Server {
     listener: Listener,
     service: Arc<Service>,
+    starch: Reloadable,
+    first: Manager,
 }
 
 impl Server {
-    pub(crate) async fn bind(manager: Manager, listen: Option<String>) -> Result<Self> {
-        manager.require_carrier()?;
-        let mut options = manager.options().service.clone();
-        access::check_token(&options)?;
-        options.listen = listen.unwrap_or(options.listen);
-        let listener = Listener::bind(&options).await?;
-        let service = Service { manager, options, metrics: Metrics::default(), stopping: watch::Sender::new(false) };
-        Ok(Self { listener, service: Arc::new(service) })
+    pub(crate) async fn bind(starch: Reloadable, flags: Flags) -> Result<Self> {
+        let first = starch.manager();
+        first.require_carrier()?;
+        let options = first.options().service.clone();
+        access::check_tokens(&options)?;
+        let address = flags.listen.as_ref().map_or(options.listen.clone(), |typed| full_address(typed, Path::new("")));
+        let listener = Listener::bind(&address, &options).await?;
+        let is_public = listener.is_public();
+        access::warn_of_private_store(&first, &address, is_public);
+        starch.require(move |next| {
+            next.require_carrier()?;
+            let wanted = &next.options().service;
+            access::check_tokens(wanted)?;
+            access::check_exposure(wanted, &address, is_public)?;
+            access::warn_of_private_store(next, &address, is_public);
+            warn_of_restart(&options, wanted, flags.listen.is_some());
+            Ok(())
+        });
+        let (current, access_log) = (starch.current(), flags.access_log);
+        let service = Service { current, access_log, metrics: Metrics::default(), stopping: watch::Sender::new(false) };
+        Ok(Self { listener, service: Arc::new(service), starch, first })
     }
 
     /// Where it listens: `http://HOST:PORT` with the port that it was given, or `unix:PATH`.
@@ -56,9 +82,14 @@ impl Server {
         self.listener.to_string()
     }
 
-    /// Its manager, through which the program can use the same states.
+    /// The manager that it starts with, through which the program can use the same states.
     pub fn manager(&self) -> &Manager {
-        &self.service.manager
+        &self.first
+    }
+
+    /// What the program reloads the service with, and gets the manager in use from.
+    pub fn reloadable(&self) -> Reloadable {
+        self.starch.clone()
     }
 
     /// Serves until `stop` is ready. Then it gives the requests that are under way 30 seconds, and flushes the store.
@@ -67,7 +98,9 @@ impl Server {
     }
 
     pub(crate) async fn accept_until(self, stop: impl Future<Output = ()>) -> Stopping {
-        let Self { listener, service } = self;
+        let Self { listener, service, starch, first } = self;
+        // It would keep its stores open after a reload.
+        drop(first);
         let mut tasks = JoinSet::new();
         // In a task of its own, each connection starts on the thread that accepted it.
         tasks.spawn(listener.accept_all(service.clone()));
@@ -75,7 +108,7 @@ impl Server {
         stop.await;
         tracing::info!("stopping: finishing the requests that are under way");
         tasks.shutdown().await;
-        Stopping(service)
+        Stopping(service, starch)
     }
 }
 
@@ -86,12 +119,12 @@ impl fmt::Debug for Server {
 }
 
 /// A service that accepts no more connections.
-pub struct Stopping(Arc<Service>);
+pub struct Stopping(Arc<Service>, Reloadable);
 
 impl Stopping {
     /// Waits for the requests that are under way, or until `give_up` is ready, and flushes the store.
     pub async fn drain(self, give_up: impl Future<Output = ()>) -> Result<()> {
-        let Self(service) = self;
+        let Self(service, starch) = self;
         service.stopping.send_replace(true);
         tokio::select! {
             () = service.stopping.closed() => {}
@@ -100,16 +133,37 @@ impl Stopping {
             }
             () = give_up => tracing::warn!("gave up on requests that were still under way, at a second signal"),
         }
-        service.manager.flush().await.inspect(|()| tracing::info!("stopped"))
+        starch.flush().await.inspect(|()| tracing::info!("stopped"))
+    }
+}
+
+/// Names the changes that a reload cannot make.
+fn warn_of_restart(running: &ServiceOptions, wanted: &ServiceOptions, has_listen_flag: bool) {
+    let changes = [
+        ("listen", running.listen != wanted.listen && !has_listen_flag),
+        ("workers", running.workers != wanted.workers),
+    ];
+    for (option, _) in changes.into_iter().filter(|(_, has_changed)| *has_changed) {
+        tracing::warn!("service.{option} has changed, which takes a restart; it stays as it was until then");
     }
 }
 
 async fn reap_regularly(service: Arc<Service>) {
-    let interval = Duration::from(service.options.reap_interval);
-    while !interval.is_zero() && service.manager.needs_reaping() {
+    loop {
         // Processes that started together should not reap together.
-        tokio::time::sleep(interval.mul_f64(0.75 + fastrand::f64() / 2.0)).await;
-        match service.manager.reap(|count| service.metrics.count_reaped(count)).await {
+        let (share, since) = (0.75 + fastrand::f64() / 2.0, Instant::now());
+        // A reload may change the interval or the store, so both are looked at again every second.
+        loop {
+            let interval = Duration::from(service.current.get().options().service.reap_interval);
+            let is_wanted = !interval.is_zero() && service.current.get().needs_reaping();
+            let left = if is_wanted { interval.mul_f64(share).saturating_sub(since.elapsed()) } else { Duration::MAX };
+            if left.is_zero() {
+                break;
+            }
+            tokio::time::sleep(left.min(Duration::from_secs(1))).await;
+        }
+        let manager = Manager::clone(&service.current.get());
+        match manager.reap(|count| service.metrics.count_reaped(count)).await {
             Ok(count) => tracing::debug!("reaped {count} expired records"),
             Err(error) => tracing::warn!("cannot reap: {error}"),
         }

@@ -127,7 +127,7 @@ impl State {
             Reply::Done => Record::new(text, ttl),
             Reply::Stored(stored) => Record::new(stored, ttl).decoded(text),
             Reply::Conflict => {
-                self.manager.0.conflicts.fetch_add(1, Relaxed);
+                self.manager.pipeline().environment.conflicts.fetch_add(1, Relaxed);
                 return Ok(Attempt::Conflict);
             }
             Reply::Unavailable(reason) => return Ok(Attempt::Unavailable(reason)),

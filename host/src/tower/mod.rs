@@ -17,31 +17,32 @@ pub use body::ResponseBody;
 pub use future::ResponseFuture;
 
 use crate::manager::Manager;
+use crate::middleware::source::Source;
 
 impl Manager {
     /// The layer for axum, or any other tower stack. It puts a [`Session`](crate::Session) in each request's extensions,
     /// and saves it before the response leaves.
     pub fn layer(&self) -> SessionLayer {
-        SessionLayer(self.clone())
+        SessionLayer(Source::Fixed(self.clone()))
     }
 }
 
 /// See [`Manager::layer`].
 #[derive(Clone, Debug)]
-pub struct SessionLayer(Manager);
+pub struct SessionLayer(pub(crate) Source);
 
 impl<S> Layer<S> for SessionLayer {
     type Service = SessionService<S>;
 
     fn layer(&self, inner: S) -> Self::Service {
-        SessionService { manager: self.0.clone(), inner }
+        SessionService { source: self.0.clone(), inner }
     }
 }
 
 /// A service within a [`SessionLayer`].
 #[derive(Clone, Debug)]
 pub struct SessionService<S> {
-    manager: Manager,
+    source: Source,
     inner: S,
 }
 
@@ -60,13 +61,14 @@ where
     }
 
     fn call(&mut self, mut request: Request<In>) -> Self::Future {
-        if self.manager.reads_forms() || self.manager.opens_eagerly() || tracing::span_enabled!(tracing::Level::DEBUG) {
+        let mut held = None;
+        let manager = self.source.manager(&mut held);
+        if manager.reads_forms() || manager.opens_eagerly() || tracing::span_enabled!(tracing::Level::DEBUG) {
             // The clone takes the place of the service that is ready.
-            let clone = self.clone();
-            let Self { manager, inner } = std::mem::replace(self, clone);
-            return ResponseFuture::starting(manager, inner, request);
+            let clone = self.inner.clone();
+            return ResponseFuture::starting(manager.clone(), std::mem::replace(&mut self.inner, clone), request);
         }
-        match parts::start(&self.manager, &mut request, None) {
+        match parts::start(manager, &mut request, None) {
             Ok(session) => ResponseFuture::handling(self.inner.call(request), session),
             Err(error) => ResponseFuture::rejecting(error),
         }

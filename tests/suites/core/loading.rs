@@ -146,7 +146,7 @@ fn the_host_names_no_plugin_outside_its_linked_table_and_default_config() {
     while let Some(path) = pending.pop() {
         if path.is_dir() {
             pending.extend(path.read_dir().unwrap().map(|entry| entry.unwrap().path()));
-        } else if !path.ends_with("loader/linked.rs") && !path.ends_with("cli/config.rs") {
+        } else if !path.ends_with("loader/linked.rs") && !path.ends_with("config/defaults.rs") {
             let source = fs::read_to_string(&path).unwrap();
             for name in all.iter().map(|plugin| plugin["name"].as_str().unwrap()) {
                 // A `::` after a letter is part of a Rust path.

@@ -7,3 +7,7 @@ struct States;
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/service.md")]
 struct Service;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/reloading.md")]
+struct Reloading;

@@ -1,5 +1,5 @@
 use serde_json::{Value, json};
-use starch_tests::{Sandbox, Service, build_dir};
+use starch_tests::{Sandbox, Service};
 
 const ID: &str = "4f29abc0917cb119a86c8b15e70503a4380667bf";
 
@@ -21,10 +21,10 @@ fn with_no_config_the_service_maps_the_libraries_beside_it_and_no_others() {
     let service = sandbox.serve();
     let maps = std::fs::read_to_string(format!("/proc/{}/maps", service.process.id())).unwrap();
     let mut mapped: Vec<_> =
-        maps.lines().filter_map(|line| line.split_once(build_dir().to_str()?)).map(|(_, file)| file).collect();
+        maps.lines().filter_map(|line| line.split_once("libstarch_")?.1.split('.').next()).collect();
     mapped.sort();
     mapped.dedup();
-    assert_eq!(mapped, ["/libstarch_plugin_cookie_args.so", "/libstarch_store_memory.so", "/starch"]);
+    assert_eq!(mapped, ["plugin_cookie_args", "store_memory"]);
 
     let data = json!({"foo": 1, "bar": 2});
     assert_eq!(service.finish(json!({"id": ID, "data": data})), json!({"headers": cookie(ID, 7200)}));

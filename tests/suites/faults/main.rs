@@ -2,6 +2,7 @@
 //! varies them.
 
 mod access;
+mod check;
 mod conflicts;
 mod disk;
 mod history;
@@ -11,7 +12,9 @@ mod lifetime;
 mod limits;
 mod monitoring;
 mod openapi;
+mod operating;
 mod promises;
+mod reloads;
 mod setup;
 mod shutdown;
 mod soak;

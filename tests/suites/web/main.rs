@@ -25,4 +25,5 @@ mod models;
 mod plain_tower;
 mod proxy_auth;
 mod refusals;
+mod reloads;
 mod sessions;

@@ -20,10 +20,7 @@ pub async fn run(config: &ConfigFile, name: Option<&str>, as_json: bool) -> Resu
         return if as_json { print(format_args!("{:#}", to_json(&library))) } else { describe(&library) };
     }
 
-    let usable =
-        loader.open_all().into_iter().filter_map(|opened| opened.inspect_err(|why| tracing::warn!("{why}")).ok());
-    let mut libraries: Vec<_> = usable.collect();
-    libraries.sort_by_key(|library| (library.family(), library.name().to_owned()));
+    let libraries = loader.usable();
     if as_json {
         return print(format_args!("{:#}", libraries.iter().map(|library| to_json(library)).collect::<Value>()));
     }

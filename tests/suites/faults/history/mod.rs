@@ -6,6 +6,7 @@ mod clients;
 mod deployed;
 mod deployment;
 mod record;
+mod reloads;
 mod session;
 
 use std::collections::BTreeSet;

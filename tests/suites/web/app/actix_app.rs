@@ -13,7 +13,7 @@ use futures_util::stream;
 use starch::{LostWrite, Manager, Model, Models, Result, Session};
 use tokio::sync::oneshot::Receiver;
 
-use super::{Call, PATHS, Routes, UnderWay};
+use super::{Call, PATHS, Routes, Starch, UnderWay};
 
 async fn handle(
     routes: Data<Routes>,
@@ -33,11 +33,11 @@ async fn handle(
 }
 
 #[actix_web::main]
-pub(super) async fn serve(listener: TcpListener, starch: Option<Manager>, routes: Arc<Routes>, stop: Receiver<()>) {
+pub(super) async fn serve(listener: TcpListener, starch: Option<Starch>, routes: Arc<Routes>, stop: Receiver<()>) {
     let unused = Manager::builder().toml("store = { class = '::Memory' }");
     let (has_middleware, starch) = match starch {
-        Some(starch) => (true, starch),
-        None => (false, unused.build().await.unwrap()),
+        Some(starch) => (true, starch.1),
+        None => (false, unused.build().await.unwrap().middleware()),
     };
     let server = HttpServer::new(move || {
         let routes = routes.clone();
@@ -51,7 +51,7 @@ pub(super) async fn serve(listener: TcpListener, starch: Option<Manager>, routes
                 let response = inner.call(request);
                 async { Some(response.await?).filter(|response| response.status() != 401).ok_or(ErrorUnauthorized("")) }
             })
-            .wrap(Condition::new(has_middleware, starch.middleware()))
+            .wrap(Condition::new(has_middleware, starch.clone()))
             .wrap_fn(move |request, inner| {
                 let (under_way, response) = (UnderWay(routes.clone()), inner.call(request));
                 async {

@@ -10,10 +10,10 @@ use axum::middleware::{Next, from_fn};
 use axum::response::Response;
 use axum::routing::any;
 use futures_util::stream;
-use starch::{LostWrite, Manager, Model, Models, Rejection, Result, Session};
+use starch::{LostWrite, Model, Models, Rejection, Result, Session};
 use tokio::sync::oneshot::Receiver;
 
-use super::{Call, PATHS, Routes, UnderWay};
+use super::{Call, PATHS, Routes, Starch, UnderWay};
 
 async fn handle(
     State(routes): State<Arc<Routes>>,
@@ -32,11 +32,11 @@ async fn handle(
 }
 
 #[tokio::main(flavor = "current_thread")]
-pub(super) async fn serve(listener: TcpListener, starch: Option<Manager>, routes: Arc<Routes>, stop: Receiver<()>) {
+pub(super) async fn serve(listener: TcpListener, starch: Option<Starch>, routes: Arc<Routes>, stop: Receiver<()>) {
     let app = Router::new().route("/model", any(async |text: Model<String>| text.to_string()));
     let mut app = PATHS.iter().fold(app, |app, path| app.route(path, any(handle))).with_state(routes.clone());
     if let Some(starch) = starch {
-        app = Router::new().fallback_service(app).layer(starch.layer());
+        app = Router::new().fallback_service(app).layer(starch.0);
     }
     let app = app.layer(from_fn(move |request: Request, next: Next| {
         let under_way = UnderWay(routes.clone());

@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex};
 
 use futures_util::future::BoxFuture;
 use serde_json::Value;
-use starch::{Builder, Manager, Models, Result, Session};
+use starch::{Builder, Manager, Models, Reloadable, Result, Session};
 use starch_tests::Sandbox;
 use tokio::sync::oneshot;
 
@@ -115,6 +115,10 @@ impl Routes {
     }
 }
 
+/// The middleware of one manager, or of one that reloads.
+#[derive(Clone)]
+struct Starch(starch::tower::SessionLayer, starch::actix::SessionMiddleware);
+
 /// A server on a free port. It stops when dropped.
 pub struct App {
     pub url: String,
@@ -140,16 +144,27 @@ impl App {
         Self::serve(framework, Manager::builder().toml("store = { class = 'Spy' }"), false)
     }
 
+    /// An app whose `manager` is the first of `starch`.
+    pub fn reloading(framework: Framework, starch: &Reloadable) -> Self {
+        Self::listen(framework, starch.manager(), Spy::default(), Some(Starch(starch.layer(), starch.middleware())))
+    }
+
     fn serve(framework: Framework, builder: Builder, has_middleware: bool) -> Self {
-        let (spy, routes) = (Spy::default(), Arc::<Routes>::default());
+        let spy = Spy::default();
         let manager = pollster::block_on(builder.store("Spy", spy.clone()).build()).unwrap();
+        let starch = has_middleware.then(|| Starch(manager.layer(), manager.middleware()));
+        Self::listen(framework, manager, spy, starch)
+    }
+
+    fn listen(framework: Framework, manager: Manager, spy: Spy, starch: Option<Starch>) -> Self {
+        let routes = Arc::<Routes>::default();
         let (listener, (stop, stopped)) = (TcpListener::bind("127.0.0.1:0").unwrap(), oneshot::channel());
         let url = format!("http://{}", listener.local_addr().unwrap());
         let serve = match framework {
             Framework::Axum => axum_app::serve,
             Framework::Actix => actix_app::serve,
         };
-        let (starch, shared) = (has_middleware.then(|| manager.clone()), routes.clone());
+        let shared = routes.clone();
         std::thread::spawn(move || serve(listener, starch, shared, stopped));
         Self { url, manager, spy, routes, _stop: stop }
     }

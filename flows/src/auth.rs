@@ -1,5 +1,7 @@
 //! `::Authentication`.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use starch::Result;
@@ -82,6 +84,30 @@ impl<S: Caller> Auth<S> {
     pub async fn login(self, username: &str, password: &str) -> Result<Option<User>> {
         let args = json!({"username": username, "password": password, "realm": self.realm, "label": self.label});
         self.caller.invoke("auth.login", args).await
+    }
+
+    /// Logs in a user whom the app has verified itself, as by OAuth, a passkey or a mailed link. No password is checked.
+    /// For an unknown or inactive user it returns `None`, and changes nothing.
+    pub async fn login_verified(self, username: &str) -> Result<Option<User>> {
+        let args = json!({"username": username, "realm": self.realm, "label": self.label});
+        self.caller.invoke("auth.login_verified", args).await
+    }
+
+    /// Changes the user's password and this session's id, and ends the user's other sessions. If `current` is wrong it
+    /// returns `false`, and changes nothing.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Refused`](starch::Error::Refused) if nobody is logged in, [`Error::TooLarge`](starch::Error::TooLarge)
+    /// for a password over 1,024 bytes, and [`Error::Invalid`](starch::Error::Invalid) for an empty one, or if the realm
+    /// cannot store passwords.
+    pub async fn set_password(self, current: &str, password: &str) -> Result<bool> {
+        self.caller.invoke("auth.set_password", json!({"current": current, "password": password})).await
+    }
+
+    /// How long ago the user last logged in or changed the password, or `None` if nobody is logged in.
+    pub async fn proof_age(self) -> Result<Option<Duration>> {
+        Ok(self.caller.invoke::<Option<u64>>("auth.proof_age", ()).await?.map(Duration::from_secs))
     }
 
     /// Clears the state, and changes its id.

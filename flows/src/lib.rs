@@ -34,7 +34,7 @@ pub use flash::Flash;
 pub use flows::Flows;
 pub use lock::Lock;
 pub use object::Object;
-pub use per_user::{PerUser, UserSession};
+pub use per_user::{CurrentUser, PerUser, UserSession, Users};
 pub use status::{Status, StatusMessages};
 pub use token::Tokens;
 pub use wizard::{Move, Step, StepKind, Wizard};

@@ -142,3 +142,14 @@ async fn an_outage_that_a_plugin_swallows_logs_nobody_out() {
     assert!(browser.seen.remove(3).starts_with("500"), "a logout that failed must say so");
     assert_eq!(browser.seen, ["200 #1", "200 nobody", "200 #1", "200 ann null"]);
 }
+
+#[tokio::test]
+async fn under_user_key_a_login_keeps_tower_sessions_id_and_can_be_revoked() {
+    let (manager, _) = with_clock("plugins = '::PerUser'\nuser_key = '/axum-login.data/user_id'").await;
+    let mut browser = Browser::of(StarchStore::new(manager.clone()));
+    browser.play(&["set a 1", "login ann", "set a 2", "cycle", "user"]).await;
+    let revoked: serde_json::Value = manager.call("users.revoke", serde_json::json!({"user": "ann"})).await.unwrap();
+    browser.get("user").await;
+    assert_eq!(revoked["count"], 1);
+    assert_eq!(browser.seen[4..], ["200 ann", "200 nobody -cookie"]);
+}

@@ -82,6 +82,8 @@ impl StarchStore {
     async fn open(&self, id: &Id) -> Result<State> {
         let id = self.manager.parse_id(&id.to_string())?;
         let mut state = State::new(&self.manager, id, Owner::Request, Status::Unread(Prior::Named));
+        // The id is tower-sessions' own, and its cookie would not follow a plugin's change of it.
+        state.set_note("fixed_id", "true");
         state.open().await?;
         state.load().await.map(|()| state)
     }

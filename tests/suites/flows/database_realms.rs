@@ -61,6 +61,13 @@ fn serves_users(store: &str, sql: impl Fn(&str) -> String) {
         assert_eq!(cat, json!({"code": "m1", "username": "cat", "realm": "club", "roles": ["blue"]}));
     }
 
+    // A user who had no password gets one, and a column that is too narrow keeps the old one.
+    site.call("auth.set_password", json!({"username": "locked", "password": "mypass"}));
+    assert!(sql("SELECT password FROM users WHERE id = 4").starts_with("$argon2id$"));
+    let reset = site.attempt("auth.set_password", json!({"username": "cat", "password": "new", "realm": "club"}));
+    assert_eq!(reset.status == 200, sql("SELECT secret FROM members") != SHA1, "{reset:?}");
+    assert!(!reset.text.contains("$argon2"), "{reset:?}");
+
     sql("DELETE FROM user_role WHERE role_id = 2");
     assert_eq!(visitor.ask("auth.user")["roles"], json!(["staff"]));
     sql("UPDATE users SET active = FALSE WHERE id = 1");

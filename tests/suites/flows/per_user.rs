@@ -98,9 +98,7 @@ fn parallel_logins_are_all_listed_up_to_the_bound() {
 #[test]
 fn a_login_from_before_the_plugin_was_listed_counts_as_revoked() {
     let site = Site::start();
-    let config = std::fs::read_to_string(site.sandbox.path("starch.toml")).unwrap();
-    site.sandbox.write("starch.toml", config.replace(r#""::PerUser","#, ""));
-    let without = site.sandbox.serve();
+    let without = site.serve_with(r#""::PerUser","#, "");
     let (mut early, anonymous) = (site.visitor().at(&without), site.visitor());
     early.login("ann", "mypass");
     assert_eq!(early.ask("auth.user")["username"], "ann");

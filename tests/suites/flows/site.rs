@@ -54,6 +54,27 @@ impl Site {
         visitor
     }
 
+    /// Calls a method that needs no session.
+    #[track_caller]
+    pub fn attempt(&self, method: &str, args: Value) -> Answer {
+        self.service.post("/call", json!({"method": method, "args": args}))
+    }
+
+    #[track_caller]
+    pub fn call(&self, method: &str, args: Value) -> Value {
+        self.attempt(method, args).json()["result"].take()
+    }
+
+    /// Another process on the same store, with `to` in its config in place of `from`.
+    pub fn serve_with(&self, from: &str, to: &str) -> Service {
+        let config = std::fs::read_to_string(self.sandbox.path("starch.toml")).unwrap();
+        assert!(config.contains(from), "{config}");
+        self.sandbox.write("starch.toml", config.replace(from, to));
+        let service = self.sandbox.serve();
+        self.sandbox.write("starch.toml", config);
+        service
+    }
+
     pub fn database(&self) -> rusqlite::Connection {
         rusqlite::Connection::open(self.sandbox.path("states.db")).unwrap()
     }
@@ -104,6 +125,21 @@ impl Visitor {
     #[track_caller]
     pub fn login(&mut self, username: &str, password: &str) -> Value {
         self.call("auth.login", json!({"username": username, "password": password}))
+    }
+
+    /// The outcome of a `/finish`. The visitor follows a change of id.
+    #[track_caller]
+    pub fn finish(&mut self, mut body: Value) -> Value {
+        body["id"] = json!(self.id);
+        let mut reply = self.client.finish(body);
+        self.id = reply["id"].as_str().unwrap().to_owned();
+        reply["outcome"].take()
+    }
+
+    /// Its handle in the list of its user's sessions.
+    pub fn handle(&mut self) -> Value {
+        let sessions = self.ask("user.sessions");
+        sessions.as_array().unwrap().iter().find(|session| session["current"] == true).unwrap()["handle"].clone()
     }
 
     /// Whether its id still opens a state.

@@ -7,11 +7,16 @@ use starch_plugin_api::{Options, Secret, StoreConfig, Value};
 
 #[derive(Deserialize, Options)]
 pub struct Config {
-    /// The sets of users, by name. Each has `users` or `database`.
+    /// The sets of users, by name. Each has `users`, `database` or `users_method`.
     pub realms: BTreeMap<String, RealmConfig>,
     /// The realm of a login that names none.
     #[option(default = "default")]
     pub default_realm: String,
+    /// End a session once its user's stored password has changed, whoever changed it. Each load then asks the realm.
+    #[serde(default)]
+    pub end_on_password_change: bool,
+    /// A random text of at least 32 characters, which `end_on_password_change` needs for passwords that have no salt.
+    pub password_change_key: Option<Secret>,
 }
 
 #[derive(Deserialize, Options)]
@@ -20,6 +25,12 @@ pub struct RealmConfig {
     pub users: Option<BTreeMap<String, UserConfig>>,
     /// The table of options of a SQL store whose database has the users.
     pub database: Option<StoreConfig>,
+    /// A plugin's method that gives a user by name.
+    pub users_method: Option<String>,
+    /// A plugin's method that checks a password, in place of the stored one.
+    pub check_method: Option<String>,
+    /// A plugin's method that stores a new password.
+    pub set_password_method: Option<String>,
     /// How passwords are stored.
     #[option(default = "self_check")]
     pub password_type: PasswordType,
@@ -29,6 +40,8 @@ pub struct RealmConfig {
     /// At login, replace a password in the database that is not yet an Argon2id hash with one.
     #[serde(default)]
     pub upgrade_hashes: bool,
+    /// For this realm, in place of the plugin's option of that name.
+    pub end_on_password_change: Option<bool>,
     #[serde(flatten)]
     pub schema: Schema,
 }
@@ -43,8 +56,8 @@ pub enum PasswordType {
 
 #[derive(Deserialize, Options)]
 pub struct UserConfig {
-    /// The password, in the realm's `password_type`.
-    pub password: Secret,
+    /// The password, in the realm's `password_type`. It is required unless the realm has a `check_method`.
+    pub password: Option<Secret>,
     /// The user's roles.
     #[serde(default)]
     pub roles: Vec<String>,
@@ -67,7 +80,7 @@ pub struct Schema {
     /// The column of `user_table` with the names.
     #[option(default = "username")]
     pub username_column: String,
-    /// The column of `user_table` with the passwords.
+    /// The column of `user_table` with the passwords, or "" if there is none.
     #[option(default = "password")]
     pub password_column: String,
     /// The column of `user_table` that says who may log in, or "" if all may.

@@ -79,8 +79,15 @@ impl Database {
         Ok(self.query(sql, params).await?.into_iter().flat_map(Row::into_values).map(text).collect())
     }
 
+    pub fn has_passwords(&self) -> bool {
+        !self.schema.password_column.is_empty()
+    }
+
     /// The passwords of the oldest and the newest users.
     pub async fn sample_passwords(&self) -> Result<Vec<String>> {
+        if !self.has_passwords() {
+            return Ok(Vec::new());
+        }
         let password = self.name(&self.schema.password_column);
         let id = self.name(&self.schema.id_column);
         let sample = |order| format!("SELECT {password} FROM {} ORDER BY {id} {order} LIMIT 100", self.users());
@@ -109,7 +116,7 @@ impl Database {
         if let Some(wanted) = &schema.user_columns {
             row.retain(|name, _| wanted.iter().any(|wanted| wanted.eq_ignore_ascii_case(name)));
         }
-        Account { id, username, password, active, fields: row }
+        Account { id, username, password, active, roles: Vec::new(), fields: row }
     }
 
     pub async fn roles(&self, id: &Value) -> Result<Vec<String>> {
@@ -130,19 +137,20 @@ impl Database {
         self.column(sql, json!([id])).await
     }
 
-    /// Stores `hash`, unless the password has changed since `account` was read.
-    pub async fn replace_password(&self, account: &Account, hash: &str) -> Result<()> {
+    /// Stores `hash`, unless the password has changed since `account` was read, and says whether it did.
+    pub async fn replace_password(&self, account: &Account, hash: &str) -> Result<bool> {
         let password = self.name(&self.schema.password_column);
         let id = self.name(&self.schema.id_column);
-        let update = format!("UPDATE {} SET {password} = ? WHERE {id} = ? AND {password} = ?", self.users());
+        let update =
+            format!("UPDATE {} SET {password} = ? WHERE {id} = ? AND COALESCE({password}, '') = ?", self.users());
         self.query(update.clone(), json!([hash, account.id, account.password])).await?;
 
         // Outside strict mode, MySQL cuts a value to fit, which would lock the user out.
-        let stored = self.account(&account.username).await?.map(|account| account.password);
-        if let Some(cut) = stored.filter(|stored| stored.len() < hash.len() && hash.starts_with(stored)) {
-            self.query(update, json!([account.password, account.id, cut])).await?;
+        let stored = self.account(&account.username).await?.map(|account| account.password).unwrap_or_default();
+        if !stored.is_empty() && stored.len() < hash.len() && hash.starts_with(&stored) {
+            self.query(update, json!([account.password, account.id, stored])).await?;
             return Err(Error::new(format_args!("the column must hold {} characters", hash.len())));
         }
-        Ok(())
+        Ok(stored.trim() == hash)
     }
 }

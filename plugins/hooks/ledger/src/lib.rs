@@ -9,7 +9,7 @@ mod token;
 mod value;
 
 pub use ledger::Ledger;
-pub use login::Login;
+pub use login::{KeyedUser, Login};
 pub use path::LocalPath;
 pub use token::SubmittedToken;
 pub use value::{Object, Pair};

@@ -1,120 +1,103 @@
-//! A user's record, which lists the user's sessions and holds the data that they share.
+//! The plugin's own records in the manager's store, each of which lasts as long as what it holds.
 
+use std::marker::PhantomData;
 use std::time::{Duration, Instant};
 
-use serde::{Deserialize, Serialize};
-use starch_ledger::Ledger;
-use starch_plugin_api::{Error, ErrorKind, Expires, Host, RawValue, Record, Result, Space, sleep};
-
-/// Kept small, since every request of the user's reads the record.
-const MAX_BYTES: usize = 256 * 1024;
-
-/// Seconds for which a state's writes need no renewal of its listing.
-const GRACE: u64 = 60;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use sha2::{Digest, Sha256};
+use starch_plugin_api::{Error, ErrorKind, Expires, Host, Record, Result, Space, sleep};
 
 const CONFLICT_DEADLINE: Duration = Duration::from_secs(10);
 
-/// A write of a state, from which its end follows.
-#[derive(Clone, Copy, Deserialize, Serialize)]
-pub struct Lease {
-    pub seen: u64,
-    pub expires: Expires,
+/// The first `digits` hex digits of the SHA-256. A name may have any length and any character, and a store's key may not.
+pub fn digest(text: &str, digits: usize) -> String {
+    hex::encode(&Sha256::digest(text)[..digits / 2])
 }
 
-impl Lease {
-    /// Whether a listing with this lease outlasts the state after the write `later`.
-    pub fn covers(self, later: Self) -> bool {
-        self.expires == later.expires && later.seen < self.seen + GRACE
-    }
+/// What one kind of record holds. A missing record holds the default.
+pub trait Contents: Default + DeserializeOwned + Serialize + Send {
+    const SPACE: &str;
 
-    /// The seconds that the listing has left, allowing for clocks that differ.
-    fn left(self, now: u64) -> u64 {
-        match self.expires {
-            Expires::NEVER => u64::MAX,
-            expires => (self.seen + expires.as_secs() + 2 * GRACE).saturating_sub(now),
-        }
+    /// Drops what has lapsed.
+    fn prune(&mut self, _now: u64) {}
+
+    /// The seconds until all of it has lapsed. `u64::MAX` is never.
+    fn left(&self, _now: u64) -> u64 {
+        0
     }
 }
 
-/// One login.
-#[derive(Deserialize, Serialize)]
-pub struct Listing {
-    /// A digest of the id that the login replaced, by which a login that runs again finds its handle.
-    pub origin: String,
-    pub label: Option<String>,
-    pub created: u64,
-    pub lease: Lease,
-}
-
-#[derive(Default, Deserialize, Serialize)]
-pub struct User {
-    /// By handle.
-    pub sessions: Ledger<Listing>,
-    pub data: Ledger<Box<RawValue>>,
-}
-
-/// The users' records in the manager's store.
-pub struct Users {
+/// The records of one kind, by name.
+pub struct Records<T> {
     space: Space,
     host: Host,
     least_ttl: Expires,
+    contents: PhantomData<fn() -> T>,
 }
 
-impl Users {
-    pub fn new(host: Host, least_ttl: Expires) -> Self {
-        Self { space: host.space("user"), host, least_ttl }
+impl<T: Contents> Records<T> {
+    pub fn new(host: &Host, least_ttl: Expires) -> Self {
+        Self { space: host.space(T::SPACE), host: host.clone(), least_ttl, contents: PhantomData }
     }
 
-    pub fn now(&self) -> u64 {
-        self.host.now().as_secs()
+    /// An unreadable record is never taken for a missing one, since a process with the right key may still read it.
+    fn parse(&self, name: &str, record: Option<&Record>) -> Result<T> {
+        let Some(record) = record else { return Ok(T::default()) };
+        let mut contents: T = serde_json::from_str(record.text()).map_err(|_| {
+            let problem = format!("the record {}~{name} cannot be decrypted or is damaged", T::SPACE);
+            let remedy = "check this process's encryption_keys; if the key is lost, users.forget drops the record";
+            Error::of_kind(ErrorKind::Store, format_args!("{problem}: {remedy}"))
+        })?;
+        contents.prune(self.host.now().as_secs());
+        Ok(contents)
     }
 
-    /// A record that is missing or unreadable lists nobody.
-    fn parse(&self, record: Option<&Record>) -> User {
-        let mut user: User = record.and_then(|record| serde_json::from_str(record.text()).ok()).unwrap_or_default();
-        let now = self.now();
-        user.sessions.retain(|_, listing| listing.lease.left(now) > 0);
-        user
-    }
-
-    pub async fn read(&self, name: &str) -> Result<User> {
-        Ok(self.parse(self.space.get(name).await?.as_ref()))
+    pub async fn read(&self, name: &str) -> Result<T> {
+        self.parse(name, self.space.get(name).await?.as_ref())
     }
 
     /// Applies `change` atomically, with one write if it changes anything. It runs again after a conflict.
-    pub async fn update<T>(&self, name: &str, mut change: impl FnMut(&mut User) -> Result<T>) -> Result<T> {
+    pub async fn update<R>(&self, name: &str, mut change: impl FnMut(&mut T) -> Result<R>) -> Result<R> {
+        self.rewrite(name, |record| {
+            let mut contents = self.parse(name, record)?;
+            let before = serde_json::to_string(&contents)?;
+            let output = change(&mut contents)?;
+            Ok(((serde_json::to_string(&contents)? != before).then_some(contents), output))
+        })
+        .await
+    }
+
+    /// Overwrites the record with what `contents` makes, and returns what it held if that can be read.
+    pub async fn replace(&self, name: &str, contents: impl Fn() -> T) -> Result<Option<T>> {
+        self.rewrite(name, move |record| Ok((Some(contents()), self.parse(name, record).ok()))).await
+    }
+
+    async fn rewrite<R>(
+        &self,
+        name: &str,
+        mut successor: impl FnMut(Option<&Record>) -> Result<(Option<T>, R)>,
+    ) -> Result<R> {
         let started = Instant::now();
         loop {
             let record = self.space.get(name).await?;
-            let mut user = self.parse(record.as_ref());
-            let before = serde_json::to_string(&user)?;
-            let output = change(&mut user)?;
-            let text = serde_json::to_string(&user)?;
-            if text == before || self.space.swap(name, record.as_ref(), &text, self.ttl(&user)).await? {
+            let (contents, output) = successor(record.as_ref())?;
+            let Some(contents) = contents else { return Ok(output) };
+            let (text, ttl) = (serde_json::to_string(&contents)?, self.ttl(&contents));
+            if self.space.swap(name, record.as_ref(), &text, ttl).await? {
                 return Ok(output);
             }
             if started.elapsed() > CONFLICT_DEADLINE {
-                return Err(Error::of_kind(ErrorKind::Conflict, "the user's record keeps changing"));
+                return Err(Error::of_kind(ErrorKind::Conflict, format_args!("a {} record keeps changing", T::SPACE)));
             }
             sleep(Duration::from_micros(fastrand::u64(..20_000))).await?;
         }
     }
 
-    /// Long enough to outlive every session that it lists.
-    fn ttl(&self, user: &User) -> Expires {
-        let now = self.now();
-        match user.sessions.iter().map(|(_, listing)| listing.lease.left(now)).max().unwrap_or(0) {
-            longest if longest == u64::MAX || self.least_ttl == Expires::NEVER => Expires::NEVER,
-            longest => Expires::from_secs(longest.max(self.least_ttl.as_secs())),
-        }
-    }
-}
-
-impl User {
-    pub fn check_size(&self) -> Result<()> {
-        match serde_json::to_string(&self.data)?.len() {
-            ..=MAX_BYTES => Ok(()),
-            bytes => Err(Error::too_large(format_args!("the user's data would be {bytes} bytes, of {MAX_BYTES}"))),
+    fn ttl(&self, contents: &T) -> Expires {
+        match contents.left(self.host.now().as_secs()) {
+            left if left == u64::MAX || self.least_ttl == Expires::NEVER => Expires::NEVER,
+            left => Expires::from_secs(left.max(self.least_ttl.as_secs())),
         }
     }
 }

@@ -25,9 +25,11 @@ fn app(starch: &Manager, library: Library) -> Router {
     let members = Router::new()
         .route("/books/{id}/delete", post(shelf::delete).route_layer(admins_only))
         .merge(add_book::routes())
-        .route("/sessions", get(account::sessions))
-        .route("/sessions/end-others", post(account::end_others))
-        .route("/sessions/end-all", post(account::end_all))
+        .route("/devices", get(account::devices))
+        .route("/devices/{handle}/end", post(account::end_one))
+        .route("/devices/end-others", post(account::end_others))
+        .route("/devices/end-all", post(account::end_all))
+        .route("/password", get(account::password_form).post(account::set_password))
         .route_layer(Guard::login("/login"));
 
     let routes = Router::new()
@@ -38,6 +40,7 @@ fn app(starch: &Manager, library: Library) -> Router {
         .route_layer(Guard::token().on_refusal(page::already_sent))
         // A one-time token would turn a double click on "Log in" away.
         .route("/login", get(account::login_form).post(account::login).route_layer(Guard::same_origin()))
+        .fallback(page::not_found)
         .with_state(library);
 
     Dispatcher::new(routes).on_expired(page::expired).into_router().layer(starch.layer())

@@ -4,6 +4,7 @@ use std::sync::LazyLock;
 
 use axum::RequestPartsExt;
 use axum::extract::FromRequestParts;
+use axum::http::StatusCode;
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::http::request::Parts;
 use axum::response::{Html, IntoResponse};
@@ -23,7 +24,7 @@ static TEMPLATES: LazyLock<Environment<'static>> = LazyLock::new(|| {
             $(templates.add_template($name, include_str!(concat!("../templates/", $name))).expect($name);)*
         };
     }
-    add!("layout.html", "token.html", "books.html", "login.html", "sessions.html", "notice.html");
+    add!("layout.html", "token.html", "books.html", "login.html", "devices.html", "password.html", "notice.html");
     add!("step.html", "title.html", "details.html", "review.html");
     templates
 });
@@ -62,6 +63,10 @@ impl Page {
 
 pub async fn forbidden(page: Page) -> Result {
     page.notice("Not allowed", "Only an admin may do that.").await
+}
+
+pub async fn not_found(page: Page) -> Result<impl IntoResponse> {
+    Ok((StatusCode::NOT_FOUND, page.notice("No such page", "There is nothing at this address.").await?))
 }
 
 pub async fn already_sent(page: Page) -> Result {

@@ -142,10 +142,10 @@ fn an_admin_deletes_once_and_logs_out_everywhere() {
     assert_eq!(["#book-2", "#book-3", "tbody tr"].map(|rows| books.count(rows)), [0, 1, 3]);
 
     for (button, stays) in [("#end-others", 1), ("#end-all", 0)] {
-        books.visit_elsewhere("/sessions");
+        books.visit_elsewhere("/devices");
         books.log_in("admin", "mypass");
-        assert_eq!((books.text("h1"), books.count("tbody tr")), ("Your sessions".into(), json!(2)));
-        books.visit("/sessions");
+        assert_eq!((books.text("h1"), books.count("tbody tr")), ("Your devices".into(), json!(2)));
+        books.visit("/devices");
         books.follow(button);
         assert_eq!((books.count("#user"), books.count(".message")), (json!(stays), json!(1)));
         books.visit_elsewhere("/");
@@ -156,6 +156,67 @@ fn an_admin_deletes_once_and_logs_out_everywhere() {
     books.log_in("admin", "mypass");
     books.follow("#logout");
     assert_eq!((books.text(".message"), books.count("#user")), ("You are logged out.".into(), json!(0)));
+}
+
+#[test]
+fn on_a_phone_a_reader_logs_out_one_device_and_changes_the_password() {
+    let books = Books::start();
+    let phone = json!({"width": 360, "height": 640, "deviceScaleFactor": 1, "mobile": false});
+    books.command("/goog/cdp/execute", json!({"cmd": "Emulation.setDeviceMetricsOverride", "params": phone}));
+    let assert_fits = || {
+        let overflow =
+            "const page = document.documentElement; return [innerWidth, page.scrollWidth - page.clientWidth]";
+        assert_eq!(books.script(overflow), json!([360, 0]), "{}", books.url());
+    };
+    let log_in_elsewhere = |password| {
+        books.visit_elsewhere("/login");
+        books.log_in("admin", password);
+    };
+    let is_logged_in_elsewhere = || {
+        books.visit_elsewhere("/");
+        books.count("#user") == 1
+    };
+    log_in_elsewhere("mypass");
+    books.visit("/login");
+    assert_fits();
+    books.log_in("admin", "mypass");
+    assert_fits();
+    books.follow("#add");
+    assert_fits();
+
+    books.follow("#devices");
+    assert_fits();
+    assert_eq!(["tbody tr", "tbody button", ".badge"].map(|parts| books.count(parts)), [2, 1, 1]);
+    books.follow("tbody button");
+    assert_eq!((books.text(".message"), books.count("tbody tr")), ("That device is logged out.".into(), json!(1)));
+    assert!(!is_logged_in_elsewhere());
+
+    log_in_elsewhere("mypass");
+    books.visit("/password");
+    for (typed, message) in [
+        (["wrong", "Zoë's new one", "Zoë's new one"], "That is not your current password."),
+        (["mypass", "Zoë's new one", "another one"], "The two new passwords differ."),
+        (
+            ["mypass", "Zoë's new one", "Zoë's new one"],
+            "Your password is changed, and your other devices are logged out.",
+        ),
+    ] {
+        assert_fits();
+        for (field, text) in ["current", "password", "repeated"].into_iter().zip(typed) {
+            books.fill(&format!("[name={field}]"), text);
+        }
+        books.follow("#submit");
+        assert_eq!(books.text(".message"), message);
+    }
+    assert_eq!((books.text("#user"), books.text("tbody td")), ("admin".into(), "Chrome".into()));
+    assert!(books.count("tbody tr") == 1 && !is_logged_in_elsewhere());
+    log_in_elsewhere("mypass");
+    assert_eq!(books.text(".error"), "Wrong name or password.");
+    log_in_elsewhere("Zoë's new one");
+    assert!(is_logged_in_elsewhere());
+
+    books.visit("/no/such/page");
+    assert_eq!((books.text("h1"), books.site.get("/no/such/page").status), ("No such page".into(), 404));
 }
 
 #[test]
@@ -174,11 +235,11 @@ fn behind_a_cache_a_login_outlasts_a_late_page_and_a_double_click_and_stays_priv
     };
 
     // The guard's redirect starts a session, and says nothing of caching.
-    visit("/sessions");
+    visit("/devices");
     let anns_first_page = books.url();
     let anns_id = id();
     books.command("/goog/cdp/execute", json!({"cmd": "Storage.clearCookies", "params": {}}));
-    visit("/sessions");
+    visit("/devices");
     assert!(id() != anns_id && books.url() != anns_first_page);
     let cached = "return fetch('/style.css', {cache: 'reload'}).then((style) => style.headers.get('x-cache'))";
     assert_eq!(books.script(cached), "HIT");

@@ -124,7 +124,7 @@ impl Traffic {
         outcome
     }
 
-    fn send(&self, rng: &mut Rng, path: &str, body: &Value) -> Result<Value, Outcome> {
+    pub fn send(&self, rng: &mut Rng, path: &str, body: &Value) -> Result<Value, Outcome> {
         let client = self.processes[rng.usize(..self.processes.len())].read().unwrap().clone();
         let outcome = match client.map(|client| client.send("POST", path, &[], body.to_string().as_bytes())) {
             Some(Ok(answer)) if answer.status == 200 => {

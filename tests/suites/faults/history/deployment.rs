@@ -64,7 +64,8 @@ impl<'a> Deployment<'a> {
 
     /// Processes on `store`, whose servers need not be among `servers`.
     pub fn on(store: &str, servers: Servers, options: &str, traffic: &'a Traffic) -> Self {
-        let sandbox = with_plugins(&["::Lock"], store, &format!("expires = 0\n{options}"));
+        let plugin = if options.contains("user_key") { "::PerUser" } else { "::Lock" };
+        let sandbox = with_plugins(&[plugin], store, &format!("expires = 0\n{options}"));
         let services = traffic.processes.iter().map(|_| None).collect();
         let mut deployment = Self { services, servers, sandbox, traffic, blows: BTreeMap::new() };
         deployment.start_missing();

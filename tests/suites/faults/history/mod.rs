@@ -7,6 +7,7 @@ mod deployed;
 mod deployment;
 mod record;
 mod reloads;
+mod revocation;
 mod session;
 
 use std::collections::BTreeSet;
@@ -49,9 +50,21 @@ fn run_with(traffic: Traffic, servers: Servers, options: &str, blows: &[Blow]) -
 /// Runs the clients before, between and after the steps of `plan`.
 fn drive<'a, Step>(
     traffic: &'a Traffic,
+    deployment: Deployment<'a>,
+    plan: Vec<Step>,
+    take: impl FnMut(&mut Deployment<'a>, Step),
+) {
+    drive_with(traffic, deployment, plan, take, &|rng| traffic.act(rng), |rng| traffic.look_at_everything(rng));
+}
+
+/// Like [`drive`], with other clients: each does `act` again and again, and `conclude` follows when all have stopped.
+fn drive_with<'a, Step>(
+    traffic: &'a Traffic,
     mut deployment: Deployment<'a>,
     plan: Vec<Step>,
     mut take: impl FnMut(&mut Deployment<'a>, Step),
+    act: &(impl Fn(&mut Rng) + Sync),
+    conclude: impl FnOnce(&mut Rng),
 ) {
     let mut rng = Rng::with_seed(seed());
     let started = Instant::now();
@@ -65,7 +78,7 @@ fn drive<'a, Step>(
         for _ in 0..CLIENTS {
             let (mut rng, under_way) = (rng.fork(), Arc::downgrade(&under_way));
             let turns = (0..MOST_OPERATIONS_OF_A_CLIENT * scale()).take_while(move |_| under_way.strong_count() > 0);
-            scope.spawn(move || turns.for_each(|_| traffic.act(&mut rng)));
+            scope.spawn(move || turns.for_each(|_| act(&mut rng)));
         }
         for step in plan {
             let_them_work();
@@ -73,7 +86,7 @@ fn drive<'a, Step>(
         }
         let_them_work();
     });
-    traffic.look_at_everything(&mut rng);
+    conclude(&mut rng);
     println!("seed {}, {} s, faults {:?}", seed(), started.elapsed().as_secs(), deployment.blows);
     deployment.kill_all();
 }

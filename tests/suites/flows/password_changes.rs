@@ -98,11 +98,14 @@ async fn a_change_that_runs_again_after_a_conflict_still_succeeds_and_needs_no_l
     }
     let mut visit = manager.visit(&Cookie(format!("session={}", rival.id().as_str()))).unwrap();
     let state = visit.state().await.unwrap();
+    state.insert("mine", 1).await.unwrap();
     rival.add("theirs", 1).await.unwrap();
+    assert_eq!(state.auth().set_password("wrong", "mypass").await, Ok(false));
 
+    rival.add("theirs", 1).await.unwrap();
     assert_eq!(state.auth().set_password("mypass", "new").await, Ok(true));
     let mut state = manager.state_with_id(state.id()).await.unwrap();
-    assert_eq!(state.get("theirs").await, Ok(Some(1)));
+    assert_eq!(state.get("theirs").await, Ok(Some(2)));
     assert_eq!(other.auth().user().await, Err(starch::Error::Gone));
     Users::of(&manager).set_password("ann", "reset").await.unwrap();
     assert_eq!(state.auth().user().await, Err(starch::Error::Gone));

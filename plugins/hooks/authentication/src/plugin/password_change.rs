@@ -10,6 +10,9 @@ use crate::account::Account;
 use crate::realm::Realm;
 use crate::stamp::Stamper;
 
+/// The note that says whether this call has stored its password.
+const HAS_SET: &str = "auth.has_set_password";
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Change {
@@ -46,12 +49,15 @@ impl Authentication {
         check_change(realm, &account, &password, state.has_method(Login::TRACK))?;
         check_length(&current)?;
         let name = account.username.clone();
-        // A call that runs again finds the password that it has set.
-        if !(state.is_retry() && realm.accepts(state, &name, Some(&account), &password).await?) {
+        // A call that runs again may find the password that it has set. It must not try that one as a second guess.
+        let may_have_set = state.is_retry() && state.note(HAS_SET)? == Some(true);
+        if !(may_have_set && realm.accepts(state, &name, Some(&account), &password).await?) {
+            state.set_note(HAS_SET, false)?;
             if !realm.accepts(state, &name, Some(&account), &current).await? {
                 return report_failure(state, realm, &name, Some(&account)).await.map(|()| false);
             }
             realm.set_password(state, &mut account, &password).await?;
+            state.set_note(HAS_SET, true)?;
             state.announce_now("password_changed", realm.login(&account).detail()).await?;
         }
         admit(state, realm, &account, None).await?;

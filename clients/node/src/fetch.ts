@@ -2,7 +2,7 @@
 
 import { asStarchError, Refusal, StarchError } from "./errors";
 import type { Session } from "./session";
-import { PlainVisit, preload, settingsOf, type Visit, type VisitOptions } from "./visit";
+import { holdAnswer, PlainVisit, preload, settingsOf, type Visit, type VisitOptions } from "./visit";
 import { Visitor } from "./visitor";
 
 export type { Session };
@@ -101,6 +101,7 @@ function serverOf(options: FetchOptions): Server {
       response.body?.cancel().catch(() => undefined);
       return failure(error);
     }
+    holdAnswer(session.writer.state.visitor, false);
     // An upgrade or a network error cannot be copied.
     if (response.status < 200) return response;
     visit.addHeaders(headers);

@@ -37,7 +37,7 @@ export interface Replies {
 
 /** What any route may add: the notes that plugins keep for one request of a visitor. */
 interface Noted {
-  notes?: unknown;
+  notes?: object;
 }
 
 const HAS_SHAPE: Record<keyof Replies, (reply: Record<string, unknown>) => boolean> = {

@@ -58,7 +58,7 @@ export class Service {
     const transport = this.#connect();
     const isPlain = call === undefined && this.isOld;
     const showsRequest = visitor !== undefined && this.#wantsRequests && !isPlain;
-    let members = isPlain ? fields : { ...optional, ...fields, notes: visitor?.notes };
+    let members = isPlain ? fields : { notes: visitor?.notesFor(), ...optional, ...fields };
     if (showsRequest) members = { ...members, ...visitor.details, ...besideRequest };
 
     const isOffered = visitor !== undefined && !showsRequest;
@@ -71,7 +71,7 @@ export class Service {
     }
     try {
       const reply = replyOf(transport.url, route, answer);
-      if (visitor && reply.notes !== undefined) visitor.notes = stringify(reply.notes);
+      if (reply.notes) visitor?.keepNotes(reply.notes);
       return reply;
     } catch (error) {
       if (visitor && error instanceof Refusal) visitor.refusal = error;

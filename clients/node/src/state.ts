@@ -56,7 +56,9 @@ export class State {
 
   /** Writes. The caller decides whether the reply's headers are to go out. */
   async finish(fields: Fields, { optional, call }: Novelties = {}): Promise<Replies["/finish"]> {
-    const novelties = { optional: { ...this.#conditions(), meta: "true", ...optional }, call, visitor: this.visitor };
+    const { visitor } = this;
+    const hints = { ...this.#conditions(), meta: "true", notes: visitor?.notesFor(this.id) };
+    const novelties = { optional: { ...hints, ...optional }, call, visitor };
     const reply = await this.service.post("/finish", { id: stringify(this.id), ...fields }, novelties);
     this.#moveTo(reply.id);
     this.described = reply;
@@ -114,7 +116,9 @@ export class State {
   }
 
   #moveTo(id: string): void {
-    if (id !== this.id) this.standing = "fresh";
+    if (id === this.id) return;
+    this.standing = "fresh";
     this.id = id;
+    if (this.visitor) this.visitor.newId = id;
   }
 }

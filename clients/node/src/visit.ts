@@ -7,6 +7,7 @@ import type { Head } from "./headers";
 import type { LostWrite } from "./reports";
 import type { Session } from "./session";
 import type { TransportOptions } from "./transport";
+import type { Visitor } from "./visitor";
 
 /** The stages of one response. The two that may save return nothing if there is nothing to wait for. */
 export interface Visit {
@@ -66,6 +67,7 @@ export class PlainVisit implements Visit {
     renew = false,
   ) {
     this.#renew = renew;
+    holdAnswer(session.writer.state.visitor, true);
   }
 
   beforeHead(status: number, head: Head): Promise<unknown> | undefined {
@@ -81,6 +83,7 @@ export class PlainVisit implements Visit {
 
   addHeaders(head: Head): void {
     const { state } = this.session.writer;
+    holdAnswer(state.visitor, false);
     this.#visitorsId = state.standing === "stored" ? state.id : undefined;
     this.session.addToHead(head);
   }
@@ -92,6 +95,11 @@ export class PlainVisit implements Visit {
   afterEnd(): void {
     if (!this.#hasFailed) reportLate(this.session);
   }
+}
+
+/** Notes whether a cookie can still be added to the visitor's response. */
+export function holdAnswer(visitor: Visitor | undefined, isHeld: boolean): void {
+  if (visitor) visitor.isAnswerHeld = isHeld;
 }
 
 /** Fails a response, once what is under way has brought its cookie. */

@@ -4,6 +4,10 @@ import { isIP } from "node:net";
 
 import type { Refusal } from "./errors";
 import type { Fields } from "./service";
+import { joinObject, STRICT } from "./values";
+
+/** The note that keeps `user_key` from changing the id in one save. */
+const FIXED_ID = "fixed_id";
 
 /** A form: URL-encoded text, or its fields as a body parser gives them. A field that is not text is left out. */
 export type Form = string | URLSearchParams | Record<string, unknown>;
@@ -19,18 +23,38 @@ export interface Incoming {
 }
 
 export class Visitor {
-  /** As the service last gave them, to be sent back unread. */
-  notes: string | undefined;
   /** The latest refusal. */
   refusal: Refusal | undefined;
   /** Whether plugins have heard that this request began. */
   hasBegun = false;
+  /** Whether middleware has the response, and has not yet let its head go. */
+  isAnswerHeld = false;
+  /** The id that this request last moved its session to. */
+  newId: string | undefined;
+  #notes: object = {};
   #form: string | undefined;
 
   constructor(readonly request: Incoming) {}
 
   set form(form: Form) {
     this.#form = JSON.stringify(typeof form === "string" ? form : encodeForm(form).toString());
+  }
+
+  /** Takes in the notes of a reply, to send them back unread. */
+  keepNotes(notes: object): void {
+    Reflect.deleteProperty(notes, FIXED_ID);
+    this.#notes = notes;
+  }
+
+  /**
+   * The member `notes` of a request, if there are any.
+   * @param savedId the id that a /finish saves. If nobody can have it yet, a login need not change it again.
+   */
+  notesFor(savedId?: string): string | undefined {
+    const isUnknown = this.isAnswerHeld && savedId !== undefined && savedId === this.newId;
+    const members = Object.keys(this.#notes).map((name) => [name, STRICT.member(this.#notes, name)] as const);
+    if (isUnknown) members.push([FIXED_ID, "true"]);
+    return members.length > 0 ? joinObject(members) : undefined;
   }
 
   /** The members of /begin in which the service looks for an id. */

@@ -6,6 +6,7 @@ import { Refusal } from "../errors";
 import { headOf } from "../headers";
 import { canHold, Hold } from "../hold";
 import { answerRefusal, visitorOf } from "../node";
+import { holdAnswer } from "../visit";
 import { signedId } from "./cookie";
 import { type GivenOptions, Options, type Request } from "./options";
 import { contexts, Finder, StarchStore } from "./starch-store";
@@ -71,6 +72,7 @@ export function middlewareOf(given: GivenOptions) {
 
 function follow(res: Partial<ServerResponse> | undefined, visit: SessionVisit, context: Context): void {
   if (canHold(res)) {
+    holdAnswer(context.visitor, true);
     new Hold(res, visit, (error) => {
       if (error !== context.unheard) context.options.service.onError(error, context.req);
     });

@@ -3,7 +3,7 @@
 import { invitesSharedCache } from "../caching";
 import { asStarchError } from "../errors";
 import { addPrivately, type Head } from "../headers";
-import { rejectAfter, reportLate, saveLate, type Visit } from "../visit";
+import { holdAnswer, rejectAfter, reportLate, saveLate, type Visit } from "../visit";
 import { Cookie, sign } from "./cookie";
 import { type Context, stateIdOf, type Tie, tieOf } from "./tie";
 
@@ -47,6 +47,7 @@ export class SessionVisit implements Visit {
   }
 
   addHeaders(head: Head): void {
+    holdAnswer(this.#context.visitor, false);
     this.#sent ??= this.#decideCookie(head, false);
     if (this.#sent.cookie) addPrivately(head, "Set-Cookie", this.#sent.cookie);
   }

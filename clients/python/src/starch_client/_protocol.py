@@ -39,6 +39,9 @@ def finish(
     """Sends the keys that changed. `asked` has more members, as JSON text; `new_call` names a call that 1.0 lacks."""
     body = _encoded({"id": state.id, **state.pending})
     hints = _hints(state) | ({"touch": True} if touch else {})
+    # The first save of a new session may move it, since nothing is stored under its id yet.
+    if state.visitor and state.standing is Standing.STORED and (notes := state.visitor.notes_for(state.id)):
+        hints["notes"] = notes
     changed = {key: text for key, text in snapshot.items() if text != state.stored.get(key)}
     if state.turn(snapshot) is Turn.LOGIN:
         body["reset_id"] = "true"
@@ -145,7 +148,7 @@ def _send(
     """Sends the members with the visitor's notes, and with the request if a plugin wants that."""
     if not (visitor := state.visitor):
         return (yield Request(route, join_object(members).encode(), {}), SHAPES[route])
-    body = members if visitor.notes is None else {**members, "notes": dumps(visitor.notes)}
+    body = {"notes": dumps(notes), **members} if (notes := visitor.notes_for()) else members
     if shows_request:
         body = {**body, **_encoded(visitor.details()), **(beside_request or {})}
     try:
@@ -157,7 +160,8 @@ def _send(
         if shows_request or error.service_status != _REQUEST_WANTED:
             raise
     else:
-        visitor.notes = reply.get("notes", visitor.notes)
+        if reply.get("notes"):
+            visitor.keep_notes(reply["notes"])
         return reply
     # The service has done nothing.
     state.monitor.wants_requests, state.monitor.service_is_old = True, False

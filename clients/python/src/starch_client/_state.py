@@ -127,6 +127,8 @@ class State:
         if not self.id:
             self.visitors_id = reply["id"] if found else None
             self.id = reply["id"] if found or self.degraded else self.dialect.make_id() or reply["id"]
+            if self.visitor and not (found or self.degraded):
+                self.visitor.new_id = self.id
             self.standing = Standing.REPLACED if reply.get("replaced") else Standing.FRESH
         if found and self.standing is Standing.FRESH:
             self.standing = Standing.STORED
@@ -224,6 +226,8 @@ class State:
     def follow(self, reply: Reply, saved: bool = False) -> None:
         """Takes in the id, the headers and the description that a save or a call answered with."""
         moved, self.id = reply["id"] != self.id, reply["id"]
+        if moved and self.visitor:
+            self.visitor.new_id = self.id
         if self.standing is Standing.REPLACED and not moved:
             return
         self._describe(reply)
@@ -251,6 +255,8 @@ class State:
         if not self.responded and self.cookie is not Cookie.LEAVE:
             self.visitors_id = self.id if self.cookie is Cookie.SET else None
         self.responded = True
+        if self.visitor:
+            self.visitor.is_answer_held = False
 
     def response_headers(self, own: Headers) -> Headers:
         """The app's response headers, with those that the session adds."""

@@ -11,6 +11,8 @@ from ._errors import RefusalError
 
 #: A form: URL-encoded, or its fields. A field that is not text is left out.
 Form = str | bytes | Mapping[str, object]
+#: The note that keeps `user_key` from changing the id in one save.
+_FIXED_ID = "fixed_id"
 
 
 class Incoming(NamedTuple):
@@ -27,12 +29,15 @@ class Incoming(NamedTuple):
 class Visitor:
     """Reads its request only when that is needed, which for most requests of a drop-in is never."""
 
-    def __init__(self, read: Callable[[], Incoming]) -> None:
+    def __init__(self, read: Callable[[], Incoming], is_answer_held: bool = False) -> None:
         self._read = read
         self._request: Incoming | None = None
         self._form: str | None = None
-        #: As the service last gave them, to be sent back unread.
-        self.notes: object = None
+        self._notes: dict[str, object] = {}
+        #: Whether middleware has the response, and has not yet let its head go.
+        self.is_answer_held = is_answer_held
+        #: The id that was last made for this request.
+        self.new_id: str | None = None
         #: The latest refusal.
         self.refusal: RefusalError | None = None
         #: Whether plugins have heard that this request began.
@@ -41,12 +46,12 @@ class Visitor:
     @classmethod
     def of_wsgi(cls, environ: Mapping[str, Any]) -> "Visitor":
         """The visitor of a WSGI request."""
-        return cls(functools.partial(_read_wsgi, dict(environ)))
+        return cls(functools.partial(_read_wsgi, dict(environ)), is_answer_held=True)
 
     @classmethod
     def of_asgi(cls, scope: Mapping[str, Any]) -> "Visitor":
         """The visitor of an ASGI request."""
-        return cls(functools.partial(_read_asgi, dict(scope)))
+        return cls(functools.partial(_read_asgi, dict(scope)), is_answer_held=True)
 
     @property
     def request(self) -> Incoming:
@@ -59,6 +64,15 @@ class Visitor:
         if isinstance(form, Mapping):
             form = urlencode([(name, value) for name, value in form.items() if isinstance(value, str)])
         self._form = form if isinstance(form, str) else quote(form, safe="%&=+")
+
+    def keep_notes(self, notes: Mapping[str, object]) -> None:
+        """Takes in the notes of a reply, to send them back unread."""
+        self._notes = {name: value for name, value in notes.items() if name != _FIXED_ID}
+
+    def notes_for(self, saved_id: str | None = None) -> dict[str, object]:
+        """The notes to send. If nobody can have the id that a /finish saves, a login need not change it again."""
+        is_unknown = self.is_answer_held and saved_id is not None and saved_id == self.new_id
+        return {**self._notes, _FIXED_ID: True} if is_unknown else self._notes
 
     def carriers(self) -> dict[str, object]:
         """The members of /begin in which the service looks for an id."""

@@ -73,6 +73,7 @@ sub _finish ($self, $env, $response) {
             @body = _saving_on_close($env, @body, 'getline')
                 if blessed $body[0] && !Plack::Util::is_real_fh($body[0]) && !$body[0]->can('path');
         }
+        $session->_visitor->release_answer;
         $self->{client}->_check_secure_cookie(_logger($env), $env, $session->response_headers);
         [ $status, $session->response_headers($headers), @body ];
     };

@@ -131,6 +131,7 @@ sub _sends_id ($self) { !!$self->{headers}->@* }
 # How it ended, if it has: `deleted` by this request, or `gone` through another.
 sub _ended ($self) { $self->{ended} }
 
+sub _visitor       ($self) { $self->{visitor} }
 sub _refusal       ($self) { $self->{visitor}->refusal }
 sub _is_stored     ($self) { !!$self->{stored} }
 sub _lifetime_left ($self) { $self->{lifetime_left} }
@@ -249,7 +250,8 @@ sub _save ($self, %members) {
 
 sub _finish ($self, $members, $call, %options) {
     local $@;
-    my $reply   = eval { $self->_request('/finish', { %$members, $self->_standing }, $call) } // $self->_fail($@, $members);
+    my @hints   = ($self->_standing, $self->{visitor} ? $self->{visitor}->notes($self->{id}) : ());
+    my $reply   = eval { $self->_request('/finish', { %$members, @hints }, $call) } // $self->_fail($@, $members);
     my $outcome = $reply->{outcome};
     # A renewal that was not due leaves the store's expiry as it was, and so the cookie's too.
     return $outcome if $options{is_renewal} && $outcome eq 'unchanged';
@@ -316,7 +318,10 @@ sub _follow ($self, $reply) {
     utf8::encode($_) for @latest;
     my %superseded = map { lc() => 1 } pairkeys @latest;
     $self->{headers} = [ (pairgrep { !$superseded{ lc $a } } $self->{headers}->@*), @latest ];
-    $self->@{qw(id replaced stored)} = ($reply->{id}, 0, 0) if $reply->{id} ne $self->{id};
+    if ($reply->{id} ne $self->{id}) {
+        $self->@{qw(id replaced stored)} = ($reply->{id}, 0, 0);
+        $self->{visitor}->take_new_id($self->{id}) if $self->{visitor};
+    }
     return if !$reply->{meta};
     $self->@{qw(meta lifetime_left)} = $reply->@{qw(meta lifetime_left)};
     $self->{stored} ||= $reply->{meta}{stored};

@@ -14,7 +14,7 @@ use Starch::Client::Refusal;
 our @CARP_NOT = qw(Starch::Client);
 
 # The keys that this client adds by itself and a 1.0 service refuses, and how long they are then left out.
-my @ADDED_KEYS      = qw(again if_stored meta replaced touch);
+my @ADDED_KEYS      = qw(again if_stored meta notes replaced touch);
 my $RECHECK_SECONDS = 60;
 
 my $REQUEST_WANTED = 428;
@@ -84,7 +84,7 @@ sub _is_unknown_to_old_service ($route, $error) {
 sub _send ($self, $route, $members, $shows_request, %options) {
     my $visitor    = $options{visitor};
     my $is_offered = $visitor && !$shows_request;
-    my %body       = (%$members, $visitor ? $visitor->notes : ());
+    my %body       = ($visitor ? $visitor->notes : (), %$members);
     %body = (%body, $visitor->details, ($options{beside_request} // {})->%*) if $visitor && $shows_request;
     my $response = $self->_post($route, \%body, $is_offered ? { 'Starch-Request' => 'on-demand' } : {});
     if ($is_offered && $response->{status} == $REQUEST_WANTED && !$response->{headers}{'starch-refusal'}) {

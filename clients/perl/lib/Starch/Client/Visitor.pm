@@ -18,8 +18,12 @@ sub of_psgi ($class, $env) {
     # ReverseProxy rewrites REMOTE_ADDR. The service's own `trusted_proxies` decides whether a forwarded address counts.
     my $socket  = $env->{'psgix.io'};
     my $address = (blessed $socket && $socket->can('peerhost') && $socket->peerhost) || $env->{REMOTE_ADDR};
-    return $class->new(headers => \@headers, uri => $env->{REQUEST_URI}, method => $env->{REQUEST_METHOD}, address => $address);
+    my %request = (headers => \@headers, uri => $env->{REQUEST_URI}, method => $env->{REQUEST_METHOD}, address => $address);
+    return bless { request => \%request, is_answer_held => 1 }, $class;
 }
+
+# The response's head is leaving, and with it the id.
+sub release_answer ($self) { $self->{is_answer_held} = 0 }
 
 # URL-encoded text, or a hash of fields. A field that is not text is left out.
 sub set_form ($self, $form) {
@@ -39,8 +43,16 @@ sub details ($self) {
     return $self->_members(uri => $uri, http_method => $method, address => $address);
 }
 
-# The member that gives the service its latest notes back, if it gave any.
-sub notes ($self) { defined $self->{notes} ? (notes => encode_exact($self->{notes})) : () }
+# The member that gives the service its latest notes back. If nobody can have the id that a /finish saves, the note
+# `fixed_id` keeps `user_key` from changing it again.
+sub notes ($self, $saved_id = undef) {
+    my %notes = ($self->{notes} // {})->%*;
+    delete $notes{fixed_id};
+    $notes{fixed_id} = !!1 if $self->{is_answer_held} && defined $saved_id && $saved_id eq ($self->{new_id} // '');
+    return %notes ? (notes => encode_exact(\%notes)) : ();
+}
+
+sub take_new_id ($self, $id) { $self->{new_id} = $id }
 
 # Whether plugins have heard that this request began.
 sub has_begun ($self) { $self->{has_begun} }

@@ -40,7 +40,10 @@ def install() -> None:
         store = getattr(request, "session", None)
         if not isinstance(store, SessionStore):
             return original(self, request, response)
-        return _respond(store, request, response, lambda response: original(self, request, response))
+        response = _respond(store, request, response, lambda response: original(self, request, response))
+        if store._visitor:
+            store._visitor.is_answer_held = False
+        return response
 
     middleware.process_request, middleware.process_response = process_request, process_response
     if not hasattr(middleware, "process_exception"):

@@ -108,6 +108,7 @@ sub finish_response ($self, $c, $cookie_name) {
     my $sends_cookie = !$self->{error} && eval { $self->_save_for_response($c, \@headers, $has_cookie) };
     $self->{error} ||= $@;
     $self->{phase} = 'sent';
+    $self->{visitor}->release_answer if $self->{visitor};
 
     CORE::delete $response->cookies->{$cookie_name} if !$sends_cookie;
     $response->headers->push_header(Vary => 'Cookie')

@@ -140,7 +140,8 @@ fn the_postgres_reaper_uses_the_index_even_if_the_statistics_promise_many_expire
 
 on!(sqlite, postgres, mysql: a_missing_index_is_named_with_the_statement_that_makes_it);
 fn a_missing_index_is_named_with_the_statement_that_makes_it(database: Database) {
-    database.sql("CREATE TABLE `My states` (`key` VARCHAR(99) PRIMARY KEY, data TEXT, expiration BIGINT)");
+    let text = database.pick(["TEXT", "TEXT", "TEXT CHARACTER SET utf8mb4"]);
+    database.sql(&format!("CREATE TABLE `My states` (`key` VARCHAR(99) PRIMARY KEY, data {text}, expiration BIGINT)"));
     database.sql("INSERT INTO `My states` VALUES ('ended', '{}', 1)");
     let sandbox = database.sandbox(r#", table = "My states", create_table = false"#);
     sandbox.run(&["reap"]).success();

@@ -63,6 +63,8 @@ pub use loader::Family;
 pub use manager::{Manager, id::StateId};
 #[cfg(feature = "middleware")]
 pub use middleware::{rejection::Rejection, session::Session};
+pub use models::context::{ModelContext, ModelRequest};
+pub use models::per_session::{PerSession, SessionObject};
 pub use models::{Model, Models};
 pub use pipeline::losses::LostWrite;
 #[cfg(feature = "service")]

@@ -8,7 +8,7 @@ use actix_web::{HttpMessage, HttpResponse};
 use crate::error::Result;
 use crate::manager::Manager;
 use crate::middleware::form::{is_form, peek_form};
-use crate::middleware::parts::{Headers, Outbound, Target, start_session};
+use crate::middleware::parts::{Headers, Outbound, Target, model_request, start_session};
 use crate::middleware::session::Session;
 
 impl Headers for HeaderMap {
@@ -66,7 +66,11 @@ pub(super) async fn start(manager: &Manager, request: &mut ServiceRequest) -> Re
     }
     request.extensions_mut().insert(session.clone());
     if !manager.0.models.is_empty() {
-        request.extensions_mut().insert(manager.models());
+        let models = manager.models().of_request(|| {
+            let headers = request.headers().iter().map(|(name, value)| (name.as_str(), value.as_bytes()));
+            model_request(request.method().as_str(), request.uri(), headers)
+        });
+        request.extensions_mut().insert(models);
     }
     session.open_if_eager(manager).await.map(|()| session)
 }

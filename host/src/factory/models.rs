@@ -1,12 +1,40 @@
 //! Pairs each model of the config with its constructor, and makes those that live as long as the program.
 
 use std::collections::BTreeMap;
+use std::fmt::Display;
 
+use serde::de::DeserializeOwned;
+
+use super::builder::Builder;
 use super::{Factory, lock};
 use crate::config::{Lifetime, ModelOptions, child, nearest};
 use crate::error::{Result, quoted};
 use crate::models::Definition;
 use crate::models::constructor::Constructor;
+use crate::models::context::ModelContext;
+
+impl Builder {
+    /// Like [`try_model`](Self::try_model), for a constructor that also takes something from the request, or from the
+    /// call of [`Models::get_with`](crate::Models::get_with). Its models need the lifetime `request` or `call`.
+    ///
+    /// ```
+    /// # pollster::block_on(async {
+    /// let config = "store.class = '::Memory'\nmodels.Price = { class = 'Price', args = 20, lifetime = 'call' }";
+    /// let builder = starch::Manager::builder().toml(config).model_with("Price", |each: u32, context| {
+    ///     context.argument::<u32>().map(|count| each * count.unwrap_or(&1))
+    /// });
+    /// assert_eq!(*builder.build().await?.models().get_with::<u32>("Price", 3_u32)?, 60);
+    /// # Ok::<_, starch::Error>(()) }).unwrap();
+    /// ```
+    pub fn model_with<A: DeserializeOwned, T: Send + Sync + 'static, E: Display>(
+        mut self,
+        name: &str,
+        constructor: impl Fn(A, ModelContext<'_>) -> Result<T, E> + Send + Sync + 'static,
+    ) -> Self {
+        self.additions.constructors.push(Constructor::with_context(name, constructor));
+        self
+    }
+}
 
 fn unknown(model: &ModelOptions, constructors: &[Constructor]) -> String {
     let is_new = model.constructor == "new";
@@ -37,9 +65,14 @@ impl Factory {
         if constructor.as_store.is_some() && model.lifetime != Lifetime::Application {
             return Err(wrong("lifetime", "a store outlives requests, so give \"application\"".into()));
         }
+        if constructor.takes_context && model.lifetime == Lifetime::Application {
+            let problem = "this constructor takes the request or the call, so give \"request\" or \"call\"";
+            return Err(wrong("lifetime", problem.into()));
+        }
         let args = model.args.as_ref().map(|args| args.expose().clone());
         (constructor.check)(args.as_ref()).map_err(|problem| wrong("args", problem))?;
-        let shared = (model.lifetime == Lifetime::Application).then(|| (constructor.make)(args.as_ref()));
+        let shared = (model.lifetime == Lifetime::Application)
+            .then(|| (constructor.make)(args.as_ref(), ModelContext::default()));
         let shared = shared.transpose().map_err(|problem| self.error_at(&at, problem))?;
         let store = constructor.as_store.zip(shared.clone()).and_then(|(as_store, object)| as_store(object));
         lock(&self.model_stores).insert(name.to_owned(), store);

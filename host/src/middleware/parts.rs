@@ -8,6 +8,7 @@ use super::session::Session;
 use crate::cycle::{RequestParts, ResponseParts};
 use crate::error::{Error, Result};
 use crate::manager::Manager;
+use crate::models::context::ModelRequest;
 
 /// A framework's header map. The constants spare most requests the parsing and allocation of a name or value.
 pub trait Headers: Send + Sync {
@@ -120,6 +121,16 @@ pub fn start_session<H: Headers, U: Target>(
     let visit = manager.visit(&Inbound { headers, cookies: [cookies.next(), cookies.next()], uri, form, origin })?;
     let uri = visit.uri().map(|target| retargeted(uri, target)).transpose()?;
     Ok((Session::new(visit), uri))
+}
+
+/// A request's head, for the constructors of models.
+pub fn model_request<'a>(
+    method: &str,
+    uri: &'a impl Target,
+    headers: impl Iterator<Item = (&'a str, &'a [u8])>,
+) -> ModelRequest {
+    let host = uri.host_and_port().map(|host| ("host", host.as_bytes()));
+    ModelRequest::new(method, uri.path_with_query(), host.into_iter().chain(headers))
 }
 
 /// `uri` with another path and query.

@@ -8,9 +8,11 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 use starch_plugin_api::{self as api, Capabilities, Expires, Key, Page, Record, Store, StoreHandle};
 
+use super::context::ModelContext;
+
 pub type Object = Arc<dyn Any + Send + Sync>;
 
-type Make = dyn Fn(Option<&Value>) -> Result<Object, String> + Send + Sync;
+type Make = dyn Fn(Option<&Value>, ModelContext<'_>) -> Result<Object, String> + Send + Sync;
 
 #[derive(Clone)]
 pub struct Constructor {
@@ -21,6 +23,8 @@ pub struct Constructor {
     /// Whether arguments fit, without making anything.
     pub check: fn(Option<&Value>) -> Result<(), String>,
     pub make: Arc<Make>,
+    /// Whether it looks at the request or the call.
+    pub takes_context: bool,
     pub as_store: Option<fn(Object) -> Option<StoreHandle>>,
 }
 
@@ -35,12 +39,22 @@ impl Constructor {
         name: &str,
         make: impl Fn(A) -> Result<T, E> + Send + Sync + 'static,
     ) -> Self {
+        Self { takes_context: false, ..Self::with_context(name, move |args, _| make(args)) }
+    }
+
+    pub fn with_context<A: DeserializeOwned, T: Send + Sync + 'static, E: Display>(
+        name: &str,
+        make: impl Fn(A, ModelContext<'_>) -> Result<T, E> + Send + Sync + 'static,
+    ) -> Self {
         Self {
             name: name.to_owned(),
             type_id: TypeId::of::<T>(),
             type_name: type_name::<T>(),
             check: |args| parse::<A>(args).map(drop),
-            make: Arc::new(move |args| Ok(Arc::new(make(parse(args)?).map_err(|error| error.to_string())?))),
+            make: Arc::new(move |args, context| {
+                Ok(Arc::new(make(parse(args)?, context).map_err(|error| error.to_string())?))
+            }),
+            takes_context: true,
             as_store: None,
         }
     }

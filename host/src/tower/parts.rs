@@ -8,7 +8,7 @@ use http::{Extensions, HeaderMap, HeaderName, HeaderValue, Request, Response, St
 
 use crate::error::Result;
 use crate::manager::Manager;
-use crate::middleware::parts::{Headers, Outbound, Target, start_session};
+use crate::middleware::parts::{Headers, Outbound, Target, model_request, start_session};
 use crate::middleware::rejection::Rejection;
 use crate::middleware::session::Session;
 
@@ -61,7 +61,11 @@ pub(super) fn start<B>(manager: &Manager, request: &mut Request<B>, form: Option
     }
     request.extensions_mut().insert(session.clone());
     if !manager.0.models.is_empty() {
-        request.extensions_mut().insert(manager.models());
+        let models = manager.models().of_request(|| {
+            let headers = request.headers().iter().map(|(name, value)| (name.as_str(), value.as_bytes()));
+            model_request(request.method().as_str(), request.uri(), headers)
+        });
+        request.extensions_mut().insert(models);
     }
     Ok(session)
 }

@@ -64,4 +64,6 @@ fn the_models_example_greets_and_keeps_sessions_in_its_own_store() {
     let second = example.request("GET", "/").cookie(first.cookie().unwrap()).send();
     assert_eq!([first.text, second.text], ["Welcome, visit 1", "Welcome, visit 2"]);
     assert_eq!(std::fs::read_to_string(example.sandbox.path("sessions.count")).unwrap(), "1");
+    assert_eq!(example.request("GET", "/languages").send().text, "en and fr");
+    assert_eq!(example.request("GET", "/languages").header("accept-language", "de").send().text, "de and fr");
 }

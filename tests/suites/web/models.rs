@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 
 use serde::Deserialize;
-use serde_json::json;
+use serde_json::{Value, json};
 use starch::Builder;
 use starch_tests::{Sandbox, wait_until};
 
@@ -15,6 +15,7 @@ on_both! {
     a_handler_takes_the_one_model_of_a_type,
     a_constructor_that_fails_fails_only_the_requests_that_use_it,
     a_delegate_is_flushed_when_a_request_that_used_it_ends,
+    a_constructor_sees_the_request_and_the_argument_of_the_call,
 }
 
 const BASE: &str = "plugins = ['::CookieArgs']\nstore = { class = '::Memory' }\n";
@@ -35,6 +36,11 @@ fn builder(config: &str) -> Builder {
         .model("Greeter", |greeting: Greeting| format!("hi, {}", greeting.name))
         .model("Greeter::formal", |greeting: Greeting| format!("good day, {}", greeting.name))
         .try_model("Broken", |password: String| Err::<u8, _>(format!("{password} was refused")))
+        .model_with("Echo", |word: String, context| {
+            let request =
+                context.request().map(|request| [request.method(), request.uri(), request.header("X-Shop").unwrap()]);
+            context.argument::<u8>().map(|argument| json!([word, request, argument]))
+        })
         .store_model("Ledger", |()| Ok(Spy::default()))
 }
 
@@ -68,6 +74,26 @@ fn a_constructor_that_fails_fails_only_the_requests_that_use_it(framework: Frame
     assert_eq!(app.get("/").to(async |call| call.models.unwrap().only::<u8>().map(drop)).send().status, 500);
     let error = app.manager.models().only::<u8>().unwrap_err();
     assert_eq!(error.to_string(), r#"the model "Db" cannot be made: *** was refused"#);
+}
+
+fn a_constructor_sees_the_request_and_the_argument_of_the_call(framework: Framework) {
+    let models = "models.R = { class = 'Echo', args = 'r', lifetime = 'request' }
+        models.C = { class = 'Echo', args = 'c', lifetime = 'call' }
+        models.N = { class = 'Serial', lifetime = 'call' }";
+    let app = App::of(framework, builder(&format!("{BASE}{models}")));
+    let request = app.get("/a?b=1").header("x-shop", "north").to(async |call| {
+        let models = call.models.unwrap();
+        Ok(json!([*models.get::<Value>("R")?, *models.get_with::<Value>("C", 7_u8)?]))
+    });
+    let seen = ["GET", "/a?b=1", "north"];
+    assert_eq!(request.send().json(), json!([["r", seen, null], ["c", seen, 7]]));
+
+    let models = app.manager.models();
+    assert_eq!(*models.get::<Value>("C").unwrap(), json!(["c", null, null]));
+    for (name, wanted) in [("C", "argument is no u8"), ("R", "takes no argument"), ("N", "takes no argument")] {
+        let error = models.get_with::<Value>(name, "seven").unwrap_err().to_string();
+        assert!(error.contains(wanted), "{error}");
+    }
 }
 
 fn a_delegate_is_flushed_when_a_request_that_used_it_ends(framework: Framework) {
@@ -115,6 +141,7 @@ fn a_wrong_model_fails_at_start_up_and_says_where() {
         ("class = 'Greeter', lifetime = 'request'", &["models.M.args", "missing field `name`"]),
         ("class = 'Serial', lifetime = 'forever'", &["models.M.lifetime", "application"]),
         ("class = 'Broken', args = 'hunter22'", &["models.M: *** was refused"]),
+        ("class = 'Echo', args = ''", &["models.M.lifetime", "takes the request or the call"]),
         ("class = 'Ledger', lifetime = 'request'", &["models.M.lifetime", "a store outlives requests"]),
     ] {
         let error = pollster::block_on(builder(&format!("{BASE}models.M = {{ {model} }}")).build()).unwrap_err();

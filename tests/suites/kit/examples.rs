@@ -8,11 +8,11 @@ use crate::outside::{install, test_and_build};
 #[test]
 fn the_examples_build_outside_the_workspace_and_work_under_their_absolute_names() {
     let sandbox = Sandbox::new(
-        r#"plugins = ["::CookieArgs", "Acme::Quota"]
+        r#"plugins = ["::CookieArgs", "Acme::Quota", "Acme::RateLimit"]
         quota_keys = 2
         store = { class = "Acme::Notebook", path = "notes.json" }"#,
     );
-    for name in ["acme_notebook", "acme_quota"] {
+    for name in ["acme_notebook", "acme_quota", "acme_rate_limit"] {
         let target = sandbox.path("target");
         let dir = repository().join("examples").join(name.replace('_', "-"));
         // Its own lock file may name versions that the workspace has not fetched.

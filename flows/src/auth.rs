@@ -9,7 +9,7 @@ use starch::Result;
 use crate::caller::Caller;
 use crate::object::Object;
 
-/// A user who is logged in. Under axum it is an extractor, as is `Option<User>`.
+/// A user who is logged in. Under axum and actix-web it is an extractor, as is `Option<User>`.
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct User {

@@ -1,5 +1,7 @@
 //! `::Continuation`.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use starch::Result;
@@ -23,13 +25,28 @@ pub struct Continuation {
     pub auto_delete: bool,
     /// Resuming one of a group deletes the others.
     pub group: Option<String>,
+    /// The seconds that it has left. To save one without is to take the option `continuation_expires`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub expires: Option<u64>,
 }
 
 impl Continuation {
     /// Runs `action` once.
     pub fn new(action: impl Into<String>) -> Self {
         let (stash, params) = Default::default();
-        Self { action: action.into(), stash, params, caller: None, auto_delete: true, group: None }
+        Self { action: action.into(), stash, params, caller: None, auto_delete: true, group: None, expires: None }
+    }
+
+    /// A continuation that runs this one's caller, with the same stash. It is `None` if there is no caller.
+    pub fn for_caller(&self) -> Option<Self> {
+        Some(Self { stash: self.stash.clone(), ..Self::new(self.caller.clone()?) })
+    }
+
+    /// Lets the continuation lapse after `duration`, rounded up to a second.
+    #[must_use]
+    pub fn expires(self, duration: Duration) -> Self {
+        let seconds = duration.as_secs().saturating_add((duration.subsec_nanos() > 0).into());
+        Self { expires: Some(seconds.max(1)), ..self }
     }
 
     /// Adds a value to the continuation's stash.

@@ -1,7 +1,7 @@
 //! A typed API over Starch's flow plugins, which the config must list.
 //!
-//! [`Flows`] adds it to a [`starch::State`], and with the feature `session` or `axum` to a `starch::Session`.
-//! The feature `axum` adds guards, extractors and dispatch in the module of that name.
+//! [`Flows`] adds it to a [`starch::State`], and with the feature `session`, `axum` or `actix` to a `starch::Session`.
+//! The features `axum` and `actix` add guards, extractors and dispatch, each in the module of its name.
 //!
 //! ```
 //! use starch_flows::Flows;
@@ -14,6 +14,8 @@
 //! }
 //! ```
 
+#[cfg(feature = "actix")]
+pub mod actix;
 mod auth;
 #[cfg(feature = "axum")]
 pub mod axum;
@@ -26,6 +28,8 @@ mod object;
 mod per_user;
 mod status;
 mod token;
+#[cfg(any(feature = "axum", feature = "actix"))]
+mod web;
 mod wizard;
 
 pub use auth::{Auth, User};
@@ -37,4 +41,4 @@ pub use object::Object;
 pub use per_user::{CurrentUser, PerUser, UserSession, Users};
 pub use status::{Status, StatusMessages};
 pub use token::Tokens;
-pub use wizard::{Move, Step, StepKind, Wizard};
+pub use wizard::{Move, Step, StepInfo, StepKind, Wizard, WizardInfo};

@@ -6,7 +6,7 @@ use starch::Result;
 
 use crate::caller::Caller;
 
-/// What a page tells of the request that led to it. Under axum it is an extractor, which loads the one in `?mid=`.
+/// What a page tells of the request that led to it. Under axum and actix-web it is an extractor, which loads the one in `?mid=`.
 #[derive(Clone, Debug, Default, Deserialize, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Status {

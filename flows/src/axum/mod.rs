@@ -15,7 +15,6 @@
 //! }
 //! ```
 
-mod address;
 mod dispatcher;
 mod extract;
 mod guard;
@@ -23,7 +22,10 @@ mod login;
 mod respond;
 
 pub use dispatcher::Dispatcher;
-pub use extract::{Flashed, Stash, WizardPage};
+pub use extract::WizardPage;
 pub use guard::{Guard, Guarded};
 pub use login::ReturnTo;
-pub use respond::{Expired, redirect_with};
+pub use respond::redirect_with;
+
+pub use crate::web::answer::Expired;
+pub use crate::web::given::{CalledFrom, Flashed, Stash, StepArgs};

@@ -8,10 +8,9 @@ use axum::routing::MethodRouter;
 use starch::{Result, Session};
 use tower::ServiceExt;
 
-use super::address::{local, see_other};
-use crate::flows::Flows;
 use crate::status::Status;
-use crate::wizard::{Move, StepKind};
+use crate::web::answer::{Answer, EXPIRED, Expired, NO_DISPATCHER, with_status};
+use crate::wizard::Move;
 
 /// Redirects to `path`, whose page gets `status`.
 ///
@@ -31,37 +30,30 @@ use crate::wizard::{Move, StepKind};
 /// [`Error::Invalid`](starch::Error::Invalid) if `path` is not within the app. It can also fail [as any flow
 /// can](crate::Flows#errors).
 pub async fn redirect_with(session: &Session, path: &str, status: Status) -> Result<Redirect> {
-    let path = local(path)?;
-    Ok(see_other(&path.with_param("mid", &session.status().set(&status).await?)))
+    Ok(Redirect::to(&with_status(session, path, &status).await?))
 }
 
-/// The answer to a wizard or continuation that is unknown, used up or purged: a 410, or the page of
-/// [`Dispatcher::on_expired`](super::Dispatcher::on_expired).
-#[derive(Clone, Copy, Debug)]
-pub struct Expired;
+impl From<Answer> for Response {
+    fn from(answer: Answer) -> Self {
+        match answer {
+            Answer::SeeOther(address) => Redirect::to(&address).into_response(),
+            Answer::Expired => (StatusCode::GONE, Extension(Expired), EXPIRED).into_response(),
+            Answer::Dispatch(to) => (StatusCode::INTERNAL_SERVER_ERROR, Extension(*to), NO_DISPATCHER).into_response(),
+        }
+    }
+}
 
 impl IntoResponse for Expired {
     fn into_response(self) -> Response {
-        (StatusCode::GONE, Extension(self), "this page has expired\n").into_response()
+        Answer::Expired.into()
     }
 }
 
 /// Makes the move. A forward or a detach needs a [`Dispatcher`](super::Dispatcher). Past the end, it leads to `/`.
 impl IntoResponse for Move {
     fn into_response(self) -> Response {
-        match (self.kind, &self.uri) {
-            (Some(StepKind::Forward | StepKind::Detach), _) => {
-                let text = "this step needs a Dispatcher around the router\n";
-                (StatusCode::INTERNAL_SERVER_ERROR, Extension(self), text).into_response()
-            }
-            (_, uri) => see_other(uri.as_deref().unwrap_or("/")).into_response(),
-        }
+        Answer::of_move(Some(self)).into()
     }
-}
-
-/// The response for a move that may not exist.
-pub(super) fn moved(to: Option<Move>) -> Response {
-    to.ok_or(Expired).into_response()
 }
 
 /// The app's own page for a refusal. A success gets `status`; a redirect or an error stays as it is.

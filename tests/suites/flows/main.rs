@@ -1,6 +1,11 @@
-//! The flow plugins, their typed API, the axum glue and the example site.
+//! The flow plugins, their typed API, the glue for axum and actix-web, and the example site.
 
+mod actix_routes;
+mod audit;
+mod axum_routes;
+mod bind;
 mod books;
+mod continuations;
 mod database_realms;
 mod dispatch;
 mod guards;
@@ -16,6 +21,7 @@ mod revoking;
 mod routed;
 mod site;
 mod supplied_users;
+mod throttle;
 mod typed;
 mod user_key;
 mod wizards;

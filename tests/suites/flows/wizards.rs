@@ -111,3 +111,97 @@ async fn a_wizard_that_is_left_alone_is_purged() {
     assert_eq!(state.wizard(&left).peek().await.unwrap(), None);
     assert!(state.wizard(&used).peek().await.unwrap().is_some());
 }
+
+#[test]
+fn a_skipped_step_is_closed_until_a_move_leads_to_it_and_nothing_skips_the_end() {
+    let site = Site::start();
+    let mut visitor = site.visitor();
+    let steps = json!(["/a", "/b", "/c", "/d", {"redirect": "/end", "last": true}, "/never"]);
+    let start = visitor.call("wizard.start", json!({"steps": steps}));
+    let at = |position: u8| json!(start.as_str().unwrap().replace("_0", &format!("_{position}")));
+    next(&mut visitor, &start);
+    assert_eq!(visitor.call("wizard.skip", json!({"id": at(1), "count": 2}))["path"], "/d");
+    assert_eq!(next(&mut visitor, &at(2)), Value::Null);
+    assert_eq!(visitor.call("wizard.back", json!({"id": at(4)}))["path"], "/a");
+    assert_eq!(visitor.call("wizard.back_to", json!({"id": at(4), "path": "/b"})), Value::Null);
+
+    next(&mut visitor, &at(1));
+    assert_eq!(visitor.call("wizard.skip", json!({"id": at(2)}))["path"], "/d");
+    let back = [1, 2, 3].map(|count| visitor.call("wizard.back", json!({"id": at(4), "count": count}))["path"].clone());
+    assert_eq!(json!(back), json!(["/b", "/a", null]));
+
+    visitor.attempt("wizard.back", json!({"id": at(4), "count": 0})).assert_error(400, &["1 or more"]);
+    visitor.attempt("wizard.goto_next", json!({"id": at(1), "count": 2})).assert_error(400, &["takes no count"]);
+    visitor.attempt("wizard.skip", json!({"id": at(1), "steps": []})).assert_error(400, &["takes no steps"]);
+    let end = visitor.call("wizard.skip", json!({"id": at(1), "count": u64::MAX}));
+    assert_eq!(json!([end["path"], end["done"]]), json!(["/end", true]));
+}
+
+#[test]
+fn params_go_with_every_move_and_arguments_with_their_step() {
+    let site = Site::start();
+    let mut visitor = site.visitor();
+    let steps =
+        json!([{"redirect": "/a#top", "args": 1}, {"redirect": "/a#top", "args": 2}, {"redirect": "/z", "last": true}]);
+    let start = visitor.call("wizard.start", json!({"steps": steps, "params": {"q": "a&b", "old": 1}}));
+    let first = next(&mut visitor, &start);
+    let id = first["id"].as_str().unwrap();
+    assert_eq!(json!([first["uri"], first["args"]]), json!([format!("/a?wid={id}&old=1&q=a%26b#top"), 1]));
+
+    let params = visitor.call("wizard.params", json!({"id": id, "set": {"tag": [1, 2]}, "unset": ["old", "q"]}));
+    assert_eq!(params, json!({"tag": [1, 2]}));
+    visitor.attempt("wizard.params", json!({"id": id, "set": {"wid": "x"}})).assert_error(400, &["wid"]);
+    visitor.attempt("wizard.params", json!({"id": id, "set": {"q": "é".repeat(700)}})).assert_error(413, &["4096"]);
+    let second = next(&mut visitor, &first["id"]);
+    assert_eq!((&second["args"], &second["params"]), (&json!(2), &params));
+    assert_eq!(next(&mut visitor, &second["id"])["uri"], "/z?tag=1&tag=2");
+}
+
+#[test]
+fn a_sub_wizard_has_its_own_last_step_and_repeats_and_returns_to_its_parent() {
+    let site = Site::start();
+    let mut visitor = site.visitor();
+    let inner = json!({"wizard": "inner", "steps": ["/i"]});
+    let sub = json!({"wizard": "sub", "steps": ["/a", inner, {"redirect": "/out", "last": true}, "/never"]});
+    let start = visitor.call("wizard.start", json!({"steps": ["/a", sub, sub, {"redirect": "/end", "last": true}]}));
+    let mut id = start.clone();
+    let mut paths = Vec::new();
+    for added in [json!([]), json!(["/joined", "/a"]), json!([]), json!([]), json!(["/a", "/after"]), json!([])] {
+        let made = next(&mut visitor, &id);
+        assert_eq!(made["done"], false);
+        id = visitor.call("wizard.add_steps", json!({"id": made["id"], "steps": added}));
+        paths.push(made["path"].clone());
+    }
+    assert_eq!(paths, ["/a", "/a", "/joined", "/i", "/out", "/after"]);
+    assert_eq!(visitor.call("wizard.back", json!({"id": id}))["path"], "/out");
+    let described = visitor.call("wizard.describe", json!({"id": id}));
+    let within: Value = described["steps"].as_array().unwrap().iter().map(|step| step["within"].clone()).collect();
+    assert_eq!(within, json!([[], ["sub"], ["sub"], ["sub", "inner"], ["sub"], ["sub"], [], []]));
+    assert_eq!(walk(&mut visitor, &id), ["/end"]);
+
+    let wrong = json!({"steps": [{"wizard": "sub", "steps": ["/a", "//other.example"]}]});
+    visitor.attempt("wizard.start", wrong).assert_error(400, &["steps[0]", "steps[1]"]);
+    let deep = (0..9).fold(json!("/a"), |step, _| json!({"wizard": "sub", "steps": [step]}));
+    visitor.attempt("wizard.start", json!({"steps": [deep]})).assert_error(413, &["8 deep"]);
+}
+
+#[tokio::test]
+async fn a_wizard_describes_its_steps_and_links_only_those_that_were_reached() {
+    let mut state = in_memory("").manager().await.state().unwrap();
+    let address = Step::wizard("address", &[Step::redirect("/street").args(7).last()]);
+    let start = state.start_wizard(&[Step::redirect("/cart"), address.clone(), Step::redirect("/pay")]).await.unwrap();
+    state.wizard(&start).set_params(json!({"a": 1, "b": 2})).await.unwrap();
+    state.wizard(&start).unset_params(&["b"]).await.unwrap();
+    let street = state.wizard(&start).skip(1).await.unwrap().unwrap();
+
+    let described = state.wizard(&street.id).describe().await.unwrap().unwrap();
+    assert_eq!((described.position, json!(described.params)), (2, json!({"a": 1})));
+    let steps = described.steps.iter().map(|step| json!([step.path, step.args, step.last, step.skipped, step.uri]));
+    let wanted = json!([
+        ["/cart", null, false, true, null],
+        ["/street", 7, true, false, street.uri],
+        ["/pay", null, false, false, null]
+    ]);
+    assert_eq!(steps.collect::<Value>(), wanted);
+    assert!(matches!(state.start_wizard(&[address.last()]).await, Err(starch::Error::Invalid(_))));
+}

@@ -5,11 +5,13 @@
 mod ledger;
 mod login;
 mod path;
+mod query;
 mod token;
 mod value;
 
 pub use ledger::Ledger;
 pub use login::{KeyedUser, Login};
 pub use path::LocalPath;
+pub use query::with_params;
 pub use token::SubmittedToken;
 pub use value::{Object, Pair};

@@ -57,6 +57,8 @@ pub struct Additions {
     pub metered: bool,
     /// Leaves out the plugins that transform keys or records, for a migration.
     pub beneath_transforms: bool,
+    /// How many of those plugins, from the store up, stay in all the same.
+    pub kept_transforms: usize,
     /// Ignores `max_expires`, under which the records of the conformance suite would not last.
     pub uncapped: bool,
 }

@@ -156,7 +156,7 @@ impl Factory {
         let options = &pick(&wrapper.options, checked);
         if wrapper.root_only {
             node.transforms.push((library.name().to_owned(), options.clone()));
-            if self.additions.beneath_transforms {
+            if self.additions.beneath_transforms && node.transforms.len() > self.additions.kept_transforms {
                 return Ok(());
             }
         }

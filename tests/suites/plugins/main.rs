@@ -1,5 +1,6 @@
 //! The bundled plugins and the Layered store, each through its real library.
 
+mod converting;
 mod disable;
 mod encrypt;
 mod hash_keys;
@@ -12,3 +13,4 @@ mod sdk;
 mod states;
 mod statsd;
 mod trace;
+mod turning_on;

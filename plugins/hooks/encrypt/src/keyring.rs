@@ -15,6 +15,11 @@ pub struct Keyring {
     older: Vec<XChaCha20Poly1305>,
 }
 
+/// Whether `stored` claims to be encrypted.
+pub fn is_sealed(stored: &str) -> bool {
+    stored.starts_with(PREFIX)
+}
+
 fn wrong_keys(problem: &str) -> Error {
     Error::option("encryption_keys", format_args!("{problem}; `openssl rand -base64 32` makes a good one"))
 }
@@ -56,7 +61,7 @@ impl Keyring {
 
     /// The text, or why it cannot be had.
     pub fn open(&self, key: Key<'_>, stored: &str) -> Result<String, &'static str> {
-        let encoded = stored.strip_prefix(PREFIX).ok_or("it is not encrypted")?;
+        let encoded = stored.strip_prefix(PREFIX).ok_or("it is not encrypted, and accept_unencrypted is off")?;
         let bytes = BASE64_STANDARD.decode(encoded).map_err(|_| "it is damaged")?;
         let (nonce, ciphertext) = bytes.split_first_chunk::<NONCE_BYTES>().ok_or("it is cut short")?;
         let aad = associated_data(key);

@@ -1,6 +1,8 @@
 //! From a name in the config to a loaded library.
 
 #[allow(unsafe_code)]
+mod c_store;
+#[allow(unsafe_code)]
 mod copy;
 mod elf;
 #[allow(unsafe_code)]

@@ -45,6 +45,10 @@ pub fn open(library: &'static Library, path: &Path, stem: &str) -> Result<Handle
     // SAFETY: the symbol is only taken as an address.
     let address = *unsafe { library.get::<*const Header>(symbol.as_str()) }
         .map_err(|source| OpenError::NoEntry(symbol.clone(), source))?;
+    // SAFETY: it is the entry symbol, and the library stays loaded.
+    if let Some(module) = unsafe { super::c_store::open(address) } {
+        return Ok(module?);
+    }
     // SAFETY: in every version of the API, a symbol of this name starts with a header.
     let header = unsafe { address.as_ref() }.filter(|header| header.magic == MAGIC);
     let header =

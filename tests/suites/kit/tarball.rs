@@ -23,6 +23,9 @@ fn the_tarball_serves_and_writes_a_store_wherever_it_is_unpacked() {
         assert!(fs::read_to_string(sandbox.path("share").join(file)).unwrap().contains(text), "{file}");
     }
 
+    let header = fs::read(repository().join("host/include/starch_store.h")).unwrap();
+    assert_eq!(fs::read(sandbox.path("include/starch_store.h")).unwrap(), header);
+
     let starch = || sandbox.command_of(&sandbox.path("bin/starch"));
     let listed = Ran::of(starch().arg("plugins")).success();
     assert!(listed.contains("::Redis") && listed.lines().all(|line| line.contains("/lib/starch/lib")), "{listed}");

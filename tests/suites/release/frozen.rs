@@ -9,7 +9,8 @@ use crate::tree::files;
 #[test]
 fn no_frozen_file_was_changed_added_or_removed() {
     let frozen = repository().join("tests/frozen");
-    let paths = [vec![frozen.join("abi.tar.gz")], files(&frozen.join("format"))].concat();
+    let paths =
+        [vec![frozen.join("abi.tar.gz"), frozen.join("c-store.tar.gz")], files(&frozen.join("format"))].concat();
     let paths = paths.iter().map(|path| path.strip_prefix(&frozen).unwrap());
     let found = Ran::of(Command::new("sha256sum").current_dir(&frozen).args(paths)).success();
     let recorded = std::fs::read_to_string(frozen.join("SHA256SUMS")).unwrap();

@@ -1,5 +1,6 @@
 // The service's routes, and what to do when it is the older release 1.0.
 
+import { EMBEDDED, EmbeddedTransport } from "./embedded";
 import { messageOf, Refusal, StarchError, wasAnswered } from "./errors";
 import { HttpTransport } from "./http/transport";
 import { type Replies, replyOf, resultOf } from "./replies";
@@ -38,7 +39,7 @@ export class Service {
 
   constructor(options: TransportOptions) {
     this.#options = options;
-    this.#transport = new HttpTransport(options);
+    this.#transport = transportFor(options);
     this.#awaitsUrl = options.url === undefined && !process.env.STARCH_URL;
   }
 
@@ -100,11 +101,16 @@ export class Service {
 
   #connect(): Transport {
     if (this.#awaitsUrl && process.env.STARCH_URL) {
-      this.#transport = new HttpTransport(this.#options);
+      this.#transport = transportFor(this.#options);
       this.#awaitsUrl = false;
     }
     return this.#transport;
   }
+}
+
+function transportFor(options: TransportOptions): Transport {
+  const url = options.url ?? process.env.STARCH_URL;
+  return url?.startsWith(EMBEDDED) ? new EmbeddedTransport(url, options.timeout) : new HttpTransport(options);
 }
 
 function bodyOf(fields: Fields): string {

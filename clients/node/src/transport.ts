@@ -2,12 +2,20 @@
 
 /** Where the service is and how to speak to it. */
 export interface TransportOptions {
-  /** `http(s)://HOST:PORT` or `unix:PATH`. Defaults to `$STARCH_URL`, then `http://127.0.0.1:5000`. */
+  /** `http(s)://HOST:PORT`, `unix:PATH` or `embedded:PATH`. Defaults to `$STARCH_URL`, then `http://127.0.0.1:5000`. */
   url?: string;
   /** The service's token. Defaults to `$STARCH_TOKEN`. */
   token?: string;
   /** Milliseconds that a request to the service may take. Defaults to 10,000. */
   timeout?: number;
+}
+
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+/** The option `timeout`, as a timer can take it. */
+export function checkedTimeout(timeout = 10_000): number {
+  if (!(timeout > 0)) throw new TypeError("timeout must be a number of milliseconds above 0");
+  return Math.min(timeout, LONGEST_TIMER);
 }
 
 /** What the service answered, with whatever status. */

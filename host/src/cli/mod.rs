@@ -3,6 +3,7 @@
 mod call;
 mod check;
 mod config;
+pub mod embedded;
 mod log;
 mod migrate;
 mod new;

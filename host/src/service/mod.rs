@@ -11,8 +11,10 @@ mod endpoints;
 mod failure;
 mod headers;
 mod listener;
+#[cfg(feature = "cli")]
+pub mod local;
 mod metrics;
-mod reply;
+pub mod reply;
 mod resumed;
 mod route;
 mod router;

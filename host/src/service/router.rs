@@ -64,11 +64,23 @@ async fn dispatch(
     access::authorize(options, request.headers())?;
     // The head may have come in with the request before, while the connection was not idle.
     connection.activity.enter(Phase::Receiving);
-    let lacks_request = manager.reads_requests() && request.headers().contains_key("starch-request");
+    let is_on_demand = request.headers().contains_key("starch-request");
     let body = read(request.into_body(), options.max_body_bytes.get()).await?;
     *is_unread = false;
     connection.activity.enter(Phase::Handling);
-    if lacks_request {
+    perform(service, manager, route, body, is_on_demand).await
+}
+
+/// Runs one of the routes that take a body, however that came.
+#[inline]
+pub(super) async fn perform(
+    service: &Service,
+    manager: Snapshot,
+    route: Route,
+    body: Bytes,
+    is_on_demand: bool,
+) -> Result<Reply, Failure> {
+    if is_on_demand && manager.reads_requests() {
         return Err(Failure::new(
             428,
             "a plugin wants the visitor's request: send address, headers, uri and http_method",
@@ -80,7 +92,7 @@ async fn dispatch(
         let under_way = service.stopping.subscribe();
         spawn(async move { (rest.await, under_way).0 });
     };
-    let validates = options.validate_res;
+    let validates = manager.options().service.validate_res;
     let json = match route {
         Route::Begin => endpoints::begin(&manager, &body).await,
         Route::Finish => Detach::new(async move { endpoints::finish(&manager, &body).await }, adopt).await,
@@ -111,17 +123,20 @@ async fn report(service: &Service, manager: &Manager, route: Route) -> Result<Re
     Ok(reply)
 }
 
+pub(super) fn too_large(limit: usize) -> Failure {
+    Failure::new(413, format_args!("the body is larger than max_body_bytes, {limit}"))
+}
+
 async fn read(mut body: Incoming, limit: usize) -> Result<Bytes, Failure> {
-    let too_large = || Failure::new(413, format_args!("the body is larger than max_body_bytes, {limit}"));
     if body.size_hint().lower() > limit as u64 {
-        return Err(too_large());
+        return Err(too_large(limit));
     }
     let mut whole = BytesMut::new();
     while let Some(frame) = body.frame().await {
         let frame = frame.map_err(|error| Failure::new(400, format_args!("the body did not arrive whole: {error}")))?;
         let Ok(data) = frame.into_data() else { continue };
         if whole.len() + data.len() > limit {
-            return Err(too_large());
+            return Err(too_large(limit));
         }
         if whole.is_empty() && body.is_end_stream() {
             return Ok(data);

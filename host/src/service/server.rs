@@ -148,7 +148,7 @@ fn warn_of_restart(running: &ServiceOptions, wanted: &ServiceOptions, has_listen
     }
 }
 
-async fn reap_regularly(service: Arc<Service>) {
+pub(super) async fn reap_regularly(service: Arc<Service>) {
     loop {
         // Processes that started together should not reap together.
         let (share, since) = (0.75 + fastrand::f64() / 2.0, Instant::now());

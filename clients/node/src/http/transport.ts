@@ -1,12 +1,11 @@
 // Requests over HTTP/1.1, each on a kept-alive connection of its own. Node's `http` costs several times as much.
 
 import { messageOf, StarchError } from "../errors";
-import type { Answer, Transport, TransportOptions } from "../transport";
+import { type Answer, checkedTimeout, type Transport, type TransportOptions } from "../transport";
 import { type Address, Connection, type Listener } from "./connection";
 
 // Idle connections are dropped before the service, or a proxy that waits 5 seconds, would close one under a request.
 const IDLE_MILLISECONDS = 4000;
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** A pool of connections to one service. */
 export class HttpTransport implements Transport {
@@ -20,16 +19,15 @@ export class HttpTransport implements Transport {
   readonly #busy = new Set<Connection>();
   #sweeper: NodeJS.Timeout | undefined;
 
-  constructor({ url = process.env.STARCH_URL, token = process.env.STARCH_TOKEN, timeout = 10_000 }: TransportOptions) {
+  constructor({ url = process.env.STARCH_URL, token = process.env.STARCH_TOKEN, timeout }: TransportOptions) {
     this.url = url || "http://127.0.0.1:5000";
     const path = /^unix:(.+)/.exec(this.url)?.[1];
     const base = path ? "http://localhost" : this.url;
     if (!/^https?:\/\/[^@]+$/.test(base) || !URL.canParse(base)) {
-      throw new TypeError("url must be http://HOST:PORT, https://HOST:PORT or unix:PATH");
+      throw new TypeError("url must be http://HOST:PORT, https://HOST:PORT, unix:PATH or embedded:PATH");
     }
     if (token && /[^ -~]/.test(token)) throw new TypeError("token must be printable ASCII, with no line break");
-    if (!(timeout > 0)) throw new TypeError("timeout must be a number of milliseconds above 0");
-    this.#timeout = Math.min(timeout, LONGEST_TIMER);
+    this.#timeout = checkedTimeout(timeout);
 
     const { protocol, host, hostname, port, pathname } = new URL(base);
     const isTls = protocol === "https:";

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Iterable
 from typing import Any, Self
 
+from ._embedded import AsyncEmbeddedTransport, EmbeddedTransport
 from ._http import AsyncHTTPTransport, Endpoint, HTTPTransport
 from ._monitor import LostWrite, Monitor
 from ._protocol import call_without_session
@@ -34,7 +35,7 @@ class _Monitored:
 class Client(_Monitored):
     """A blocking client. Make one for the program; threads and forked workers can share it.
 
-    `url` is `http://HOST:PORT`, `https://HOST:PORT` or `unix:PATH`. It defaults to $STARCH_URL, then
+    `url` is `http://HOST:PORT`, `https://HOST:PORT`, `unix:PATH` or `embedded:PATH`. It defaults to $STARCH_URL, then
     `http://127.0.0.1:5000`, and `token` to $STARCH_TOKEN. `timeout` is the seconds to wait for a connection, or for
     the service to answer. `on_lost_write` is called with each `LostWrite`.
     """
@@ -48,7 +49,8 @@ class Client(_Monitored):
         on_lost_write: Callable[[LostWrite], object] | None = None,
     ) -> None:
         self._monitor = Monitor(on_lost_write)
-        self._transport: Transport = HTTPTransport(Endpoint(url, token, timeout))
+        endpoint = Endpoint(url, token, timeout)
+        self._transport: Transport = EmbeddedTransport(endpoint) if endpoint.is_embedded else HTTPTransport(endpoint)
 
     def session(
         self,
@@ -92,7 +94,10 @@ class AsyncClient(_Monitored):
         on_lost_write: Callable[[LostWrite], object] | None = None,
     ) -> None:
         self._monitor = Monitor(on_lost_write)
-        self._transport: AsyncTransport = AsyncHTTPTransport(Endpoint(url, token, timeout))
+        endpoint = Endpoint(url, token, timeout)
+        self._transport: AsyncTransport = (
+            AsyncEmbeddedTransport(endpoint) if endpoint.is_embedded else AsyncHTTPTransport(endpoint)
+        )
 
     def session(
         self,

@@ -23,9 +23,10 @@ class Endpoint:
     def __init__(self, url: str | None, token: str | None, timeout: float) -> None:
         self.url = url or os.environ.get("STARCH_URL") or _DEFAULT_URL
         self.path = self.url.removeprefix("unix:") if self.url.startswith("unix:") else None
-        parts = urlsplit("http://localhost" if self.path else self.url)
+        self.is_embedded = self.url.startswith("embedded:")
+        parts = urlsplit("http://localhost" if self.path or self.is_embedded else self.url)
         if parts.scheme not in ("http", "https") or not parts.hostname or "@" in parts.netloc or parts.port == 0:
-            raise ValueError("url must be http://HOST:PORT, https://HOST:PORT or unix:PATH")
+            raise ValueError("url must be http://HOST:PORT, https://HOST:PORT, unix:PATH or embedded:PATH")
         if not timeout > 0:
             raise ValueError("timeout must be a number of seconds above 0")
         self.timeout = min(timeout, _LONGEST_TIMEOUT)

@@ -3,6 +3,9 @@
 pub mod context;
 pub mod current;
 pub mod id;
+pub mod queue;
+#[cfg(feature = "service")]
+mod served;
 mod upkeep;
 pub mod window;
 
@@ -41,6 +44,9 @@ pub struct Manager(pub(crate) Arc<Shared>);
 pub(crate) struct Shared {
     pipeline: Pipeline,
     pub models: Arc<[Definition]>,
+    pub queues: queue::Queues,
+    #[cfg(feature = "service")]
+    pub served: served::Served,
     id_pattern: Option<Regex>,
     /// The keys that Starch manages under names without its prefix.
     renamed_keys: Vec<String>,
@@ -62,7 +68,16 @@ impl Manager {
         for plugin in &pipeline.hooks.manager {
             plugin.run(Message::new(hook::STARTED)).await?;
         }
-        let shared = Shared { pipeline, models: models.into(), id_pattern, renamed_keys, stamp_keys };
+        let shared = Shared {
+            pipeline,
+            queues: Default::default(),
+            #[cfg(feature = "service")]
+            served: Default::default(),
+            models: models.into(),
+            id_pattern,
+            renamed_keys,
+            stamp_keys,
+        };
         Ok(Self(Arc::new(shared)))
     }
 

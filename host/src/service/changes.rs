@@ -77,6 +77,11 @@ impl<'a> Changes<'a> {
         self.create || self.expect.is_some() || self.add.is_some()
     }
 
+    /// Whether they leave the state's id and life alone, and so can be tried on a guess of what the store has.
+    pub fn is_plain(&self) -> bool {
+        !(self.create || self.clear || self.reset_id)
+    }
+
     async fn change_id(&self, state: &mut State) -> Result<()> {
         if self.new_id.as_ref() == Some(state.id()) {
             return Err(Error::Invalid("new_id must differ from id".into()));

@@ -48,6 +48,7 @@ pub async fn begin(manager: &Manager, body: &[u8]) -> Result<String, Failure> {
 
 async fn read(mut visit: Visit, with_meta: bool) -> Result<String> {
     let state = visit.state().await?;
+    state.remember();
     let mut json = String::with_capacity(USUAL_BYTES);
     json.extend([r#"{"id":""#, state.id().as_str(), r#"","data":"#]);
     if state.is_degraded() {

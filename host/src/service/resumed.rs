@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::manager::Manager;
 use crate::pipeline::losses::LostWrite;
 use crate::state::State;
+use crate::state::save::Attempt;
 use crate::state::status::{Prior, Saved};
 use crate::state::transaction::Step;
 
@@ -18,6 +19,10 @@ use crate::state::transaction::Step;
 pub fn meta(state: &State) -> String {
     let lifetime = state.lifetime_left().map(|left| format!(r#","lifetime_left":{left}"#));
     format!(r#","meta":{}{}"#, serde_json::json!(state.known_meta()), lifetime.unwrap_or_default())
+}
+
+async fn write_on_guess(state: &mut State, changes: &Changes<'_>) -> Result<Option<(Attempt, Option<String>)>> {
+    if changes.is_plain() { state.write_on_guess(changes).await } else { Ok(None) }
 }
 
 /// A visit, and what its client says of the state that it read.
@@ -72,7 +77,12 @@ impl Resumed {
     /// Saves in a transaction, and also returns the sums of `add`.
     pub async fn save_atomically(&mut self, changes: &Changes<'_>) -> Result<(Saved, Option<String>)> {
         let state = self.open().await?;
-        let added = match state.transact(Operation::Update, changes).await {
+        let added = match write_on_guess(state, changes).await? {
+            Some((Attempt::Unavailable(reason), _)) => Err(Error::Store(reason)),
+            Some((_, added)) => Ok(added),
+            None => state.transact(Operation::Update, changes).await,
+        };
+        let added = match added {
             Err(Error::Gone) if changes.create => return Err(Error::Conflict),
             Err(Error::Gone) => {
                 self.visit.report(LostWrite::Gone);
@@ -85,7 +95,12 @@ impl Resumed {
     }
 
     pub async fn save(&mut self, mut changes: &Changes<'_>) -> Result<Saved> {
-        changes.apply(self.open().await?).await?;
+        let state = self.open().await?;
+        match write_on_guess(state, changes).await? {
+            Some((Attempt::Unavailable(_), _)) => return Ok(Saved::Degraded),
+            Some(_) => return self.visit.flush().await.map(|()| Saved::Saved),
+            None => changes.apply(state).await?,
+        };
         match self.visit.save_unless_renewal(|| false).await? {
             // Clearing a state may be a logout, which must not seem to succeed.
             Saved::Degraded if changes.clear => Err(Error::Store("the state was not cleared: the store failed".into())),

@@ -16,6 +16,11 @@ pub struct Backoff {
 impl Backoff {
     const DEADLINE: Duration = Duration::from_secs(20);
 
+    /// Whether this writer has lost before.
+    pub fn has_waited(&self) -> bool {
+        self.tries > 0
+    }
+
     pub async fn wait(&mut self) -> Result<()> {
         let elapsed = self.started.get_or_insert_with(Instant::now).elapsed();
         if elapsed > Self::DEADLINE {

@@ -4,7 +4,17 @@
 use super::State;
 use super::edits::Replaces;
 use super::status::{Owner, Status};
+use crate::manager::Manager;
 use crate::manager::window::Window;
+
+impl Manager {
+    /// The window that is open during the grace of `id`, if there is a grace. It says nothing of the new id.
+    pub(crate) fn grace(&self, id: &str) -> Option<Window<'_>> {
+        let options = self.options();
+        let has_grace = !options.replace_grace.is_zero() && options.revoke_for.duration().is_some();
+        has_grace.then(|| Window::new(self, "replaced", id))
+    }
+}
 
 impl State {
     /// Whether it stands in for a state whose id another request has just replaced.
@@ -19,17 +29,12 @@ impl State {
         }
     }
 
-    /// The window that is open during the grace of this state's id. It says nothing of the new id.
-    pub(super) fn grace(&self) -> Option<Window<'_>> {
-        let options = self.manager.options();
-        let has_grace = !options.replace_grace.is_zero() && options.revoke_for.duration().is_some();
-        has_grace.then(|| Window::new(&self.manager, "replaced", self.stored_id().as_str()))
-    }
-
     /// Whether this state is gone because its id was replaced within `replace_grace`. An id that the store does not know
     /// costs no second read.
     pub(crate) async fn is_in_grace(&self) -> bool {
-        let Some(window) = self.is_gone().then(|| self.grace()).flatten() else { return false };
+        let Some(window) = self.is_gone().then(|| self.manager.grace(self.stored_id().as_str())).flatten() else {
+            return false;
+        };
         Box::pin(window.is_open()).await.unwrap_or_else(|error| {
             tracing::warn!("could not tell whether an id was just replaced: {error}");
             false

@@ -5,16 +5,17 @@ use std::sync::atomic::Ordering::Relaxed;
 use starch_plugin_api::{Expires, Operation, Record, Reply, StoreCall};
 
 use super::backoff::Backoff;
-use super::edits::{Force, Replaces};
+use super::edits::Force;
+use super::fold::{NoStep, hold};
 use super::lifetime::GENERATION_KEY;
 use super::snapshot::Snapshot;
-use super::status::{Found, Saved, Status, Write};
+use super::status::{Saved, Status, Write};
 use super::{LastWrite, State};
-use crate::config::OnConflict;
 use crate::error::{Error, Result};
+use crate::manager::queue::{Swapped, Turn};
 
 /// How one try at a write ended.
-pub(super) enum Attempt {
+pub enum Attempt {
     Ended(Saved),
     Conflict,
     /// A plugin swallowed this error of the store.
@@ -70,7 +71,7 @@ impl State {
     }
 
     #[inline]
-    fn planned_write(&self) -> Write<'_> {
+    pub(super) fn planned_write(&self) -> Write<'_> {
         if self.is_deleted() {
             return Write::Skip(Saved::Unchanged);
         }
@@ -83,19 +84,42 @@ impl State {
         if !self.is_loaded() {
             Box::pin(self.load()).await?;
         }
+        // Behind a queue, a try of its own would only lose, or make the queue lose.
+        let is_queued = self.has_queue() && self.can_fold() && matches!(self.planned_write(), Write::Swap(_));
+        match if is_queued { Attempt::Conflict } else { self.attempt().await? } {
+            Attempt::Ended(saved) => Ok(saved),
+            attempt => Box::pin(self.save_again(attempt)).await,
+        }
+    }
+
+    async fn save_again(&mut self, mut attempt: Attempt) -> Result<Saved> {
+        let manager = self.manager.clone();
         let mut backoff = Backoff::default();
         let reason = loop {
-            match self.attempt().await? {
+            match attempt {
                 Attempt::Ended(saved) => return Ok(saved),
                 Attempt::Unavailable(reason) => break reason,
-                Attempt::Conflict => Box::pin(backoff.wait()).await?,
+                Attempt::Conflict => {}
             }
-            if let Some(reason) = Box::pin(self.catch_up(self.manager.options().on_conflict)).await? {
+            // A second conflict shows that the state is busy.
+            if (backoff.has_waited() || self.has_queue())
+                && self.can_fold()
+                && let Some((folded, ())) = self.fold(&mut NoStep, None, &mut backoff).await?
+            {
+                attempt = folded;
+                continue;
+            }
+            backoff.wait().await?;
+            let ticket = self.has_queue().then(|| manager.0.queues.join(self.stored_id()));
+            let turn = hold(ticket.as_ref()).await;
+            if let Some(reason) = self.catch_up(manager.options().on_conflict).await? {
                 break reason;
             }
             if self.edits.old_id.is_some() {
-                Box::pin(self.enter_grace()).await;
+                self.enter_grace().await;
             }
+            attempt = self.attempt().await?;
+            turn.into_iter().for_each(Turn::end);
         };
         if self.edits.old_id.is_some() { Err(Error::Store(reason)) } else { Ok(Saved::Degraded) }
     }
@@ -112,9 +136,7 @@ impl State {
         }
         let settings = self.settings();
         let text = self.record_text(settings.expires)?;
-        // Past its lifetime a record serves as its own marker, for as long as one would.
-        let cap = lifetime_left.map_or(0, |left| left + self.manager.options().revoke_for.as_secs());
-        let ttl = settings.expires.capped(Expires::from_secs(cap));
+        let ttl = self.ttl(settings.expires, lifetime_left);
         let reply = match write {
             Write::Move(old_text) => Box::pin(self.move_record(&text, ttl, old_text)).await?,
             Write::Swap(expected) => {
@@ -123,23 +145,46 @@ impl State {
             }
             Write::Skip(_) | Write::ReadFirst => return Err(Error::Invalid("the state is not loaded".into())),
         };
-        let record = match reply {
-            Reply::Done => Record::new(text, ttl),
-            Reply::Stored(stored) => Record::new(stored, ttl).decoded(text),
+        Ok(match self.swapped(reply, text, ttl)? {
+            Swapped::Written(record) => {
+                self.mark_written(Snapshot::written(record, settings));
+                Attempt::Ended(Saved::Saved)
+            }
+            Swapped::Conflict => Attempt::Conflict,
+            Swapped::Unavailable(reason) => Attempt::Unavailable(reason),
+        })
+    }
+
+    /// Past its lifetime a record serves as its own marker, for as long as one would.
+    #[inline]
+    pub(super) fn ttl(&self, expires: Expires, lifetime_left: Option<u64>) -> Expires {
+        let cap = lifetime_left.map_or(0, |left| left + self.manager.options().revoke_for.as_secs());
+        expires.capped(Expires::from_secs(cap))
+    }
+
+    /// What the store's `reply` to a write of `text` means.
+    #[inline]
+    pub(super) fn swapped(&self, reply: Reply, text: String, ttl: Expires) -> Result<Swapped> {
+        Ok(match reply {
+            Reply::Done => Swapped::Written(Record::new(text, ttl)),
+            Reply::Stored(stored) => Swapped::Written(Record::new(stored, ttl).decoded(text)),
             Reply::Conflict => {
                 self.manager.pipeline().environment.conflicts.fetch_add(1, Relaxed);
-                return Ok(Attempt::Conflict);
+                Swapped::Conflict
             }
-            Reply::Unavailable(reason) => return Ok(Attempt::Unavailable(reason)),
+            Reply::Unavailable(reason) => Swapped::Unavailable(reason),
             other => return Err(Error::Store(format!("the store answered a write with {other:?}"))),
-        };
+        })
+    }
+
+    #[inline]
+    pub(super) fn mark_written(&mut self, stored: Snapshot) {
         let written = std::mem::take(&mut self.edits);
         if self.is_heard() {
             self.edits.events = self.events_of_write(written);
         }
-        self.status = Status::Stored(Snapshot::written(record, settings));
+        self.status = Status::Stored(stored);
         self.last_write = LastWrite::Saved;
-        Ok(Attempt::Ended(Saved::Saved))
     }
 
     pub(super) fn record_text(&self, expires: Expires) -> Result<String> {
@@ -182,7 +227,7 @@ impl State {
             written => written,
         };
         // The grace begins before the old id ends, so that no request can fall between the two.
-        let mut grace = self.grace().filter(|_| self.status.snapshot().is_some());
+        let mut grace = self.manager.grace(self.stored_id().as_str()).filter(|_| self.status.snapshot().is_some());
         if let Some(window) = &mut grace {
             window.open(pipeline.options.replace_grace.into()).await?;
         }
@@ -195,45 +240,5 @@ impl State {
             window.withdraw().await?;
         }
         Ok(Reply::Conflict)
-    }
-
-    /// Reads the store again, and puts the changes on top of what it has, as `mode` says. If a plugin swallowed a
-    /// failure of the read, this returns the reason.
-    pub(super) async fn catch_up(&mut self, mode: OnConflict) -> Result<Option<String>> {
-        match self.fetch().await? {
-            Found::Unavailable(reason) => return Ok(Some(reason)),
-            Found::Live(newer) => self.merge(newer, mode)?,
-            found => self.status.lose_record(found),
-        }
-        Ok(None)
-    }
-
-    fn merge(&mut self, newer: Snapshot, mode: OnConflict) -> Result<()> {
-        let base = self.status.snapshot();
-        let created_key = &self.manager.options().created_state_key;
-        // Another time of creation or generation means that ours was deleted, and the id used again.
-        let times = base.and_then(|base| base.seconds(created_key)).zip(newer.seconds(created_key));
-        let generations = base.map(|base| base.get(GENERATION_KEY)).zip(newer.get(GENERATION_KEY));
-        if times.is_some_and(|(ours, theirs)| ours != theirs)
-            || generations.is_some_and(|(ours, theirs)| ours != Some(theirs))
-        {
-            self.status.end();
-            return Ok(());
-        }
-        // A mere renewal has nothing to conflict with.
-        let is_newer = base.is_none_or(|base| base.record().stored() != newer.record().stored());
-        let mode = if is_newer && !self.edits.changes.is_empty() { mode } else { OnConflict::Merge };
-        let replaces = self.edits.replaces;
-        if mode == OnConflict::Fail && replaces == Replaces::Nothing {
-            return Err(Error::Conflict);
-        }
-        self.edits.rebase(base, Some(&newer), |key| match replaces {
-            _ if key == created_key || key == GENERATION_KEY => false,
-            Replaces::AllKeys => true,
-            Replaces::AppKeys if !self.manager.is_reserved(key) => true,
-            _ => mode == OnConflict::Overwrite,
-        });
-        self.status = Status::Stored(newer);
-        Ok(())
     }
 }

@@ -6,15 +6,20 @@ use super::State;
 use super::backoff::Backoff;
 use super::draft::Draft;
 use super::edits::Edits;
+use super::fold::hold;
 use super::save::Attempt;
 use super::status::{Owner, Prior, Saved, Status};
 use crate::config::OnConflict;
 use crate::error::{Error, Result};
 use crate::manager::id::StateId;
+use crate::manager::queue::Turn;
 
 /// A change that may have to be made again.
 pub trait Step {
     type Output;
+
+    /// Whether the hooks before a save are to run after each try at it.
+    const RUNS_SAVE_HOOKS: bool = true;
 
     /// Whether it might log in, and so is worth making even after a parallel request has replaced the id.
     fn may_change_id(&self) -> bool {
@@ -86,41 +91,68 @@ impl State {
         if may_be_stale && !self.is_deleted() && !self.is_gone() && self.refresh().await? {
             self.after_load(Prior::Stored).await?;
         }
-        let mut backoff = Backoff::default();
-        let (output, saved) = loop {
-            let was_deleted = self.is_deleted();
-            let mut savepoint =
-                Savepoint { before: Some((self.id.clone(), self.edits.clone())), gone: None, state: self };
-            let Savepoint { state, before, gone } = &mut savepoint;
-            if step.may_change_id() || state.edits.old_id.is_some() {
-                *gone = state.enter_grace().await;
-            }
-            if state.is_gone() {
-                return Err(Error::Gone);
-            }
-            let output = step.apply(state).await.map_err(|error| if gone.is_some() { Error::Gone } else { error })?;
-            // A deleted state can still be asked, but a change to it would be lost without a word.
-            if was_deleted && before.as_ref().is_some_and(|(_, edits)| edits.changes != state.edits.changes) {
-                return Err(Error::Gone);
-            }
-            state.before(Operation::Save).await?;
-            match state.attempt().await? {
-                // Of the changes that lost their state, only a login goes on. One that began in the grace stays in memory.
-                Attempt::Ended(saved) if state.is_gone() || (gone.is_some() && saved != Saved::Saved) => {
-                    return Err(Error::Gone);
-                }
-                Attempt::Ended(saved) => {
-                    *before = None;
-                    break (output, saved);
-                }
-                Attempt::Unavailable(reason) => return Err(Error::Store(reason)),
-                Attempt::Conflict => backoff.wait().await?,
-            }
-            drop(savepoint);
-            self.refresh().await?;
-        };
+        let (output, saved) = self.write_step(&mut step).await?;
         self.after_save(saved).await?;
         self.after(operation).await.map(|()| output)
+    }
+
+    async fn write_step<S: Step>(&mut self, step: &mut S) -> Result<(S::Output, Saved)> {
+        let manager = self.manager.clone();
+        let mut backoff = Backoff::default();
+        let mut is_stale = false;
+        loop {
+            // A second conflict shows that the state is busy.
+            if (backoff.has_waited() || self.has_queue()) && self.can_fold() && !step.may_change_id() {
+                match Box::pin(self.fold(step, None, &mut backoff)).await? {
+                    Some((Attempt::Unavailable(reason), _)) => return Err(Error::Store(reason)),
+                    Some((_, output)) => return Ok((output, Saved::Saved)),
+                    None => {}
+                }
+            }
+            if is_stale {
+                backoff.wait().await?;
+            }
+            let ticket = (is_stale && self.has_queue()).then(|| manager.0.queues.join(self.stored_id()));
+            let turn = hold(ticket.as_ref()).await;
+            if is_stale {
+                self.refresh().await?;
+            }
+            let written = self.try_step(step).await?;
+            turn.into_iter().for_each(Turn::end);
+            match written {
+                Some(written) => return Ok(written),
+                None => is_stale = true,
+            }
+        }
+    }
+
+    /// One try at `step` and its write. After a conflict it gives `None`, and the state is as it was.
+    async fn try_step<S: Step>(&mut self, step: &mut S) -> Result<Option<(S::Output, Saved)>> {
+        let was_deleted = self.is_deleted();
+        let mut savepoint = Savepoint { before: Some((self.id.clone(), self.edits.clone())), gone: None, state: self };
+        let Savepoint { state, before, gone } = &mut savepoint;
+        if step.may_change_id() || state.edits.old_id.is_some() {
+            *gone = state.enter_grace().await;
+        }
+        if state.is_gone() {
+            return Err(Error::Gone);
+        }
+        let output = step.apply(state).await.map_err(|error| if gone.is_some() { Error::Gone } else { error })?;
+        // A deleted state can still be asked, but a change to it would be lost without a word.
+        if was_deleted && before.as_ref().is_some_and(|(_, edits)| edits.changes != state.edits.changes) {
+            return Err(Error::Gone);
+        }
+        state.before(Operation::Save).await?;
+        match state.attempt().await? {
+            // Of the changes that lost their state, only a login goes on. One that began in the grace stays in memory.
+            Attempt::Ended(saved) if state.is_gone() || (gone.is_some() && saved != Saved::Saved) => Err(Error::Gone),
+            Attempt::Ended(saved) => {
+                *before = None;
+                Ok(Some((output, saved)))
+            }
+            Attempt::Unavailable(reason) => Err(Error::Store(reason)),
+            Attempt::Conflict => Ok(None),
+        }
     }
 
     /// Puts the changes from before the transaction on top of the current record, and says whether there is one.

@@ -32,7 +32,6 @@ use tower_sessions_core::{SessionStore, session_store};
 
 use crate::error::{Error, Result};
 use crate::manager::Manager;
-use crate::manager::window::Window;
 use crate::pipeline::losses::LostWrite;
 use crate::state::State;
 use crate::state::draft::Draft;
@@ -147,9 +146,8 @@ impl StarchStore {
 
     /// The old id has already ended, so a failure here must not keep the data from its new one.
     async fn start_grace(&self, old_id: &str) {
-        let grace = self.manager.options().replace_grace;
-        if !grace.is_zero()
-            && let Err(error) = Window::new(&self.manager, "replaced", old_id).open(grace.into()).await
+        if let Some(mut window) = self.manager.grace(old_id)
+            && let Err(error) = window.open(self.manager.options().replace_grace.into()).await
         {
             tracing::warn!("could not note that an id was replaced: {error}");
         }

@@ -21,8 +21,9 @@ pub struct Ledger {
 
 #[derive(Clone, Default)]
 pub struct Spy {
-    ledger: Arc<Mutex<Ledger>>,
+    pub ledger: Arc<Mutex<Ledger>>,
     pub lacks_swap: bool,
+    pub is_shared: bool,
 }
 
 impl Spy {
@@ -48,7 +49,8 @@ impl Spy {
 
 impl Store for Spy {
     fn capabilities(&self) -> Capabilities {
-        if self.lacks_swap { Capabilities::NONE } else { Capabilities::SWAP }
+        let swap = if self.lacks_swap { Capabilities::NONE } else { Capabilities::SWAP };
+        if self.is_shared { swap | Capabilities::SHARED } else { swap }
     }
 
     async fn get(&self, key: Key<'_>) -> Result<Option<Record>> {

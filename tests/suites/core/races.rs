@@ -24,8 +24,7 @@ async fn fifty_parallel_writers_of_different_keys_keep_all_fifty() {
 #[tokio::test]
 async fn parallel_updates_all_count_even_on_a_store_without_swap() {
     for lacks_swap in [false, true] {
-        let mut store = Spy::default();
-        store.lacks_swap = lacks_swap;
+        let store = Spy { lacks_swap, ..Spy::default() };
         let app = App::on(store, "plugins = 'Test::Counter'").await;
         join_all((0..20).map(async |_| {
             let add = |draft: &mut starch::Draft<'_>| draft.insert("count", draft.get("count")?.unwrap_or(0) + 1);
@@ -37,8 +36,8 @@ async fn parallel_updates_all_count_even_on_a_store_without_swap() {
         let calls = app.store.calls();
         let count = |name| calls.iter().filter(|call| **call == name).count();
         if lacks_swap {
-            // Each of the 40 writes reads once to load and once to compare. Any further read follows a conflict.
-            assert!(count("swap") == 0 && count("set") == 40 && count("get") > 81, "no writers met: {calls:?}");
+            // Each of the 40 writes reads to load and to compare, and some share a set. Any further read follows a conflict.
+            assert!(count("swap") == 0 && count("set") <= 40 && count("get") > 81, "no writers met: {calls:?}");
         } else {
             assert!(count("swap") > 40, "no writers met: {calls:?}");
         }

@@ -24,8 +24,11 @@ pub struct Served {
 
 impl Served {
     pub fn new(options: &str) -> Self {
+        Self::on(Spy::default(), options)
+    }
+
+    pub fn on(store: Spy, options: &str) -> Self {
         let sandbox = Sandbox::new(&format!("{options}\n{CONFIG}")).with_fixtures(&["Test::Counter"]);
-        let store = Spy::default();
         let clock = Clock::default();
         let runtime = Runtime::new().unwrap();
         let builder = sandbox.builder().store("Spy", store.clone()).clock(clock.reader());

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use sha1::{Digest, Sha1};
-use starch_plugin_api::{Expires, Reply, StoreCall};
+use starch_plugin_api::{Expires, Record, Reply, StoreCall};
 
 use super::Manager;
 use crate::error::Result;
@@ -59,19 +59,23 @@ impl<'a> Window<'a> {
         let text = serde_json::json!(Contents { until: self.in_millis(length), by: fastrand::u32(..) }).to_string();
         // Stores count in whole seconds, and may round down.
         let ttl = Expires::from_secs(length.as_secs().saturating_add(2));
-        let mut reply = pipeline.call_strictly(StoreCall::swap(key.as_key(), None, &text, ttl)).await?;
-        if matches!(reply, Reply::Conflict)
-            && let Reply::Found(old) = pipeline.call_strictly(StoreCall::get(key.as_key())).await?
-            && old.text() == WITHDRAWN
-        {
-            reply = pipeline.call_strictly(StoreCall::swap(key.as_key(), Some(old.stored()), &text, ttl)).await?;
+        let mut withdrawn: Option<Record> = None;
+        // A window that was withdrawn is nobody's, and may expire between any two of these calls.
+        for _ in 0..4 {
+            let swap = StoreCall::swap(key.as_key(), withdrawn.as_ref().map(Record::stored), &text, ttl);
+            let reply = pipeline.call_strictly(swap).await?;
+            if !matches!(reply, Reply::Conflict) {
+                self.own_text = Some(if let Reply::Stored(stored) = reply { stored } else { text });
+                return Ok(());
+            }
+            withdrawn = match pipeline.call_strictly(StoreCall::get(key.as_key())).await? {
+                Reply::Found(record) if record.text() == WITHDRAWN => Some(record),
+                Reply::Missing => None,
+                _ => break,
+            };
         }
-        match reply {
-            Reply::Conflict => _ = pipeline.call_strictly(StoreCall::set(key.as_key(), &text, ttl)).await?,
-            Reply::Stored(stored) => self.own_text = Some(stored),
-            _ => self.own_text = Some(text),
-        }
-        Ok(())
+        // Somebody else has opened it too, so neither may withdraw it.
+        pipeline.call_strictly(StoreCall::set(key.as_key(), &text, ttl)).await.map(drop)
     }
 
     /// Takes back an [`open`](Self::open), unless somebody else has opened the window too.

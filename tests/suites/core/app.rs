@@ -17,6 +17,8 @@ pub struct Ledger {
     pub loses_reply: bool,
     /// The text that another writer puts under the key of the next swap, just before it.
     pub overtakes: Option<String>,
+    /// The key whose record expires just before it is next read.
+    pub expiring: Option<String>,
 }
 
 #[derive(Clone, Default)]
@@ -54,7 +56,13 @@ impl Store for Spy {
     }
 
     async fn get(&self, key: Key<'_>) -> Result<Option<Record>> {
-        self.call("get", |ledger| ledger.records.get(key.as_str()).map(|(text, life)| Record::new(text, *life))).await
+        self.call("get", |ledger| {
+            if let Some(expired) = ledger.expiring.take_if(|expiring| expiring == key.as_str()) {
+                ledger.records.remove(&expired);
+            }
+            ledger.records.get(key.as_str()).map(|(text, life)| Record::new(text, *life))
+        })
+        .await
     }
 
     async fn set(&self, key: Key<'_>, data: &str, expires: Expires) -> Result<()> {

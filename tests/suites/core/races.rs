@@ -208,3 +208,18 @@ async fn a_degraded_request_that_reloads_does_not_adopt_the_visitors_id() {
     state.insert("user", 1).await.unwrap();
     assert_eq!((state.save().await.unwrap(), app.record("chosen").0), (Saved::Gone, json!(null)));
 }
+
+#[tokio::test]
+async fn a_reset_that_lost_to_a_logout_leaves_no_grace_even_as_an_earlier_try_expires() {
+    let app = App::new("").await;
+    let resets = [app.load().await, app.load().await];
+    app.open().await.delete().await.unwrap();
+    for mut state in resets {
+        state.reset_id().await.unwrap();
+        assert_eq!(state.save().await, Ok(starch::Saved::Gone));
+        let mut ledger = app.store.ledger();
+        let (key, (window, _)) = ledger.records.iter().find(|(key, _)| key.contains("replaced~")).unwrap();
+        assert!(window.contains(r#""until":0"#), "{window}");
+        ledger.expiring = Some(key.clone());
+    }
+}

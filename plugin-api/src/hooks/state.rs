@@ -69,7 +69,7 @@ impl State<'_> {
         self.flag(code::IS_LOADED)
     }
 
-    /// Whether the store had the state when it was last read or written.
+    /// Whether the store had the state under its id when it was last read or written. It is false while the id is changing.
     pub fn in_store(&self) -> bool {
         self.flag(code::IN_STORE)
     }

@@ -19,8 +19,9 @@ impl Builder {
     ///
     /// ```
     /// # pollster::block_on(async {
-    /// let config = "store.class = '::Memory'\nmodels.Price = { class = 'Price', args = 20, lifetime = 'call' }";
-    /// let builder = starch::Manager::builder().toml(config).model_with("Price", |each: u32, context| {
+    /// let models = serde_json::json!({"Price": {"class": "Price", "args": 20, "lifetime": "call"}});
+    /// let builder = starch::Manager::builder().file("examples/starch.toml").set("models", models);
+    /// let builder = builder.model_with("Price", |each: u32, context| {
     ///     context.argument::<u32>().map(|count| each * count.unwrap_or(&1))
     /// });
     /// assert_eq!(*builder.build().await?.models().get_with::<u32>("Price", 3_u32)?, 60);

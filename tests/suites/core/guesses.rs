@@ -7,7 +7,8 @@ use crate::served::Served;
 
 /// A service on a shared store, which has just served the state `{"a": 1}` under the id `s`.
 fn begun(options: &str) -> Served {
-    let service = Served::on(Spy { is_shared: true, ..Spy::default() }, options);
+    let service =
+        Served::on(Spy { is_shared: true, ..Spy::default() }, &format!("plugins = '::CookieArgs'\n{options}"));
     service.finish(json!({"id": "s", "set": {"a": 1}}));
     service.store.calls();
     service.begin("s");

@@ -9,9 +9,12 @@ use tokio::runtime::Runtime;
 use crate::app::Spy;
 
 const CONFIG: &str = r#"
-plugins = ["::CookieArgs", "::Authentication", "Test::Counter"]
 store.class = "Spy"
 service = { listen = "127.0.0.1:0", validate_res = true }
+"#;
+
+const LOGIN: &str = r#"
+plugins = ["::CookieArgs", "::Authentication", "Test::Counter"]
 realms.default = { password_type = "clear", users.ann.password = "pw", users.bob.password = "pw" }
 "#;
 
@@ -24,9 +27,10 @@ pub struct Served {
 
 impl Served {
     pub fn new(options: &str) -> Self {
-        Self::on(Spy::default(), options)
+        Self::on(Spy::default(), &format!("{options}\n{LOGIN}"))
     }
 
+    /// With only the plugins that `options` lists.
     pub fn on(store: Spy, options: &str) -> Self {
         let sandbox = Sandbox::new(&format!("{options}\n{CONFIG}")).with_fixtures(&["Test::Counter"]);
         let clock = Clock::default();

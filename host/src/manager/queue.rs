@@ -95,6 +95,13 @@ impl Ticket<'_> {
     }
 }
 
+/// Holds the queue back for one who writes alone, such as a login, which would otherwise never get between two batches.
+pub async fn hold<'a>(ticket: Option<&'a Ticket<'_>>) -> Option<Turn<'a>> {
+    let mut turn = ticket?.sound_turn().await?;
+    turn.stored = None;
+    Some(turn)
+}
+
 impl Drop for Ticket<'_> {
     fn drop(&mut self) {
         let mut by_id = self.queues.lock();

@@ -19,7 +19,7 @@ use crate::cycle::request::context_of;
 use crate::error::{Error, Result, quoted};
 use crate::manager::Manager;
 use crate::state::method::decode_result;
-use crate::state::transaction::Step;
+use crate::state::step::Step;
 
 /// The methods that can say who is logged in, in the order that they are asked, and the field that has the name.
 const METHODS: [(&str, &str); 2] = [("auth.user", "username"), ("user.current", "user")];

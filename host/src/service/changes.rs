@@ -9,7 +9,7 @@ use crate::manager::id::StateId;
 use crate::state::State;
 use crate::state::conditions::Expected;
 use crate::state::draft::Draft;
-use crate::state::transaction::Step;
+use crate::state::step::Step;
 
 /// The one reserved key that travels: it marks a degraded state's data.
 pub const NO_STORE: &str = "__STARCH_NO_STORE__";

@@ -11,9 +11,8 @@ use crate::error::{Error, Result};
 use crate::manager::Manager;
 use crate::pipeline::losses::LostWrite;
 use crate::state::State;
-use crate::state::save::Attempt;
-use crate::state::status::{Prior, Saved};
-use crate::state::transaction::Step;
+use crate::state::status::{Attempt, Prior, Saved};
+use crate::state::step::Step;
 
 /// The members that `"meta": true` adds to an answer.
 pub fn meta(state: &State) -> String {

@@ -8,7 +8,7 @@ use super::backoff::Backoff;
 use super::draft::{MAX_DEPTH, encode};
 use super::edits::Force;
 use super::status::Status;
-use super::transaction::Step;
+use super::step::Step;
 use crate::config::OnConflict;
 use crate::error::{Error, Result, quoted};
 use crate::json::{Index, same_value};

@@ -11,26 +11,12 @@ use starch_plugin_api::{Expires, Operation, Record, StoreCall};
 use super::State;
 use super::backoff::Backoff;
 use super::merge::{is_same_state, rebase};
-use super::save::Attempt;
 use super::snapshot::Snapshot;
-use super::status::{Found, Saved, Status, Write};
-use super::transaction::Step;
+use super::status::{Attempt, Found, Saved, Status, Write};
+use super::step::Step;
 use crate::config::OnConflict;
 use crate::error::{Error, Result};
-use crate::manager::queue::{Batch, Line, Swapped, Ticket, Turn};
-
-/// The step of a plain save, whose changes are made and whose hooks have run.
-pub(super) struct NoStep;
-
-impl Step for NoStep {
-    type Output = ();
-
-    const RUNS_SAVE_HOOKS: bool = false;
-
-    async fn apply(&mut self, _: &mut State) -> Result<()> {
-        Ok(())
-    }
-}
+use crate::manager::queue::{Batch, Line, Swapped, Turn};
 
 /// A copy of a state with its changes on top of the batch's, and the record that they make.
 struct Trial<T> {
@@ -148,11 +134,4 @@ impl State {
             _ => drop(turn),
         }
     }
-}
-
-/// Holds the queue back for one who writes alone, such as a login, which would otherwise never get between two batches.
-pub(super) async fn hold<'a>(ticket: Option<&'a Ticket<'_>>) -> Option<Turn<'a>> {
-    let mut turn = ticket?.sound_turn().await?;
-    turn.stored = None;
-    Some(turn)
 }

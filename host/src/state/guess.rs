@@ -4,9 +4,8 @@ use starch_plugin_api::{Capabilities, Operation};
 
 use super::State;
 use super::backoff::Backoff;
-use super::save::Attempt;
-use super::status::{Saved, Status};
-use super::transaction::Step;
+use super::status::{Attempt, Saved, Status};
+use super::step::Step;
 use crate::config::OnConflict;
 use crate::error::Result;
 use crate::manager::Manager;

@@ -12,7 +12,7 @@ use starch_plugin_api::{Expires, Reply, StoreCall};
 use super::State;
 use super::draft::Draft;
 use super::status::{Owner, Prior, Status};
-use super::transaction::{Closure, Step};
+use super::step::{Closure, Step};
 use crate::error::{Error, Result};
 use crate::manager::Manager;
 use crate::manager::context::Context;

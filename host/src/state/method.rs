@@ -9,7 +9,7 @@ use starch_plugin_api::wire::Answer;
 
 use super::State;
 use super::chain::{Frame, Reach};
-use super::transaction::Step;
+use super::step::Step;
 use crate::error::{Error, Result, quoted};
 use crate::manager::Manager;
 

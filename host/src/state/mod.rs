@@ -19,11 +19,12 @@ mod merge;
 pub mod method;
 mod operations;
 mod port;
-pub mod save;
+mod save;
 mod snapshot;
 mod stateless;
 pub mod status;
-pub mod transaction;
+pub mod step;
+mod transaction;
 mod values;
 
 use std::fmt;

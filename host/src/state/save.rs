@@ -6,21 +6,13 @@ use starch_plugin_api::{Expires, Operation, Record, Reply, StoreCall};
 
 use super::backoff::Backoff;
 use super::edits::Force;
-use super::fold::{NoStep, hold};
 use super::lifetime::GENERATION_KEY;
 use super::snapshot::Snapshot;
-use super::status::{Saved, Status, Write};
+use super::status::{Attempt, Saved, Status, Write};
+use super::step::NoStep;
 use super::{LastWrite, State};
 use crate::error::{Error, Result};
-use crate::manager::queue::{Swapped, Turn};
-
-/// How one try at a write ended.
-pub enum Attempt {
-    Ended(Saved),
-    Conflict,
-    /// A plugin swallowed this error of the store.
-    Unavailable(String),
-}
+use crate::manager::queue::{Swapped, Turn, hold};
 
 impl State {
     /// Writes it, if it is dirty and not deleted.

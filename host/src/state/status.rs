@@ -92,6 +92,14 @@ pub enum Write<'a> {
     Move(Option<&'a str>),
 }
 
+/// How one try at a write ended.
+pub enum Attempt {
+    Ended(Saved),
+    Conflict,
+    /// A plugin swallowed this error of the store.
+    Unavailable(String),
+}
+
 impl Status {
     #[inline]
     pub fn snapshot(&self) -> Option<&Snapshot> {

@@ -6,38 +6,12 @@ use super::State;
 use super::backoff::Backoff;
 use super::draft::Draft;
 use super::edits::Edits;
-use super::fold::hold;
-use super::save::Attempt;
-use super::status::{Owner, Prior, Saved, Status};
+use super::status::{Attempt, Owner, Prior, Saved, Status};
+use super::step::{Closure, Step};
 use crate::config::OnConflict;
 use crate::error::{Error, Result};
 use crate::manager::id::StateId;
-use crate::manager::queue::Turn;
-
-/// A change that may have to be made again.
-pub trait Step {
-    type Output;
-
-    /// Whether the hooks before a save are to run after each try at it.
-    const RUNS_SAVE_HOOKS: bool = true;
-
-    /// Whether it might log in, and so is worth making even after a parallel request has replaced the id.
-    fn may_change_id(&self) -> bool {
-        false
-    }
-
-    fn apply(&mut self, state: &mut State) -> impl Future<Output = Result<Self::Output>>;
-}
-
-pub(super) struct Closure<F>(pub F);
-
-impl<T, F: FnMut(&mut Draft<'_>) -> Result<T>> Step for Closure<F> {
-    type Output = T;
-
-    fn apply(&mut self, state: &mut State) -> impl Future<Output = Result<T>> {
-        std::future::ready(self.0(&mut Draft(state)))
-    }
-}
+use crate::manager::queue::{Turn, hold};
 
 /// Guards one try. Unless it is released, dropping it puts the state back as it was, so that no later save writes half.
 struct Savepoint<'a> {

@@ -27,7 +27,8 @@ impl PrivateCopy {
     pub fn in_memory(name: &OsStr, bytes: &[u8]) -> io::Result<Self> {
         use std::os::fd::{AsRawFd, FromRawFd};
 
-        let name = std::ffi::CString::new(name.as_encoded_bytes())?;
+        // In the process's maps it is then `/memfd:starch/NAME`, whose last part is the file's own name.
+        let name = std::ffi::CString::new([b"starch/", name.as_encoded_bytes()].concat())?;
         // With the process's number in it, a debugger can open the path too.
         let process = fs::canonicalize("/proc/self")?;
         // SAFETY: `name` is a C string.
